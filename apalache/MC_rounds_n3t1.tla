@@ -1,0 +1,35 @@
+-------------------------- MODULE MC_rounds_n3t1 --------------------------
+\* PopucRounds at N = 3, following every proposal. models_rounds.go sets the constants.
+
+CONSTANTS
+    \* @type: Str;
+    Rule,
+    \* @type: Set(Int);
+    Faults,
+    \* @type: Str;
+    Flaw
+
+VARIABLES
+    \* @type: Int;
+    round,
+    \* @type: Set(Int);
+    faulty,
+    \* @type: Set(Int);
+    proposed,
+    \* @type: Int -> Str;
+    status,
+    \* @type: Int -> Int;
+    r,
+    \* @type: Int -> Set(Int);
+    V,
+    \* @type: Int -> Set(Int);
+    suspect,
+    \* @type: Int -> Set(Int);
+    locked,
+    \* @type: Int -> Int;
+    lockRound,
+    \* @type: Int -> Set(Int);
+    lockValue
+
+INSTANCE PopucRounds WITH N <- 3, Followed <- {1, 2, 3}
+=============================================================================
