@@ -1,0 +1,47 @@
+package replica
+
+import (
+	"context"
+	"io"
+	"time"
+)
+
+// StateMachine is the state that a cluster replicates. A replica never calls
+// two of its methods at once, and never calls one during a [Replica.Read].
+type StateMachine interface {
+	// Apply runs one command and returns the result for whoever proposed it.
+	// It must change the state in the same way on every replica.
+	Apply(cmd Command) any
+
+	// Snapshot captures the state as it is now. Writes wait for this call, so
+	// it should be quick; they go on while the result is being written out.
+	Snapshot() (io.WriterTo, error)
+
+	// Restore replaces the whole state with one that a snapshot wrote.
+	Restore(snapshot io.Reader) error
+}
+
+// Digester is a StateMachine that can sum up its state cheaply. Replicas
+// compare digests, and one that differs from a majority stops serving.
+type Digester interface {
+	// Digest is equal for equal states, however they were reached.
+	Digest() uint64
+}
+
+// Command is one entry in the cluster's total order.
+type Command struct {
+	// Data is what was proposed. It is valid only until Apply returns.
+	Data []byte
+	// Time is the same on every replica and never goes back.
+	Time time.Time
+	// Local is true if this process proposed the command. When it is false the
+	// result is dropped, so Apply may skip building it.
+	Local bool
+}
+
+// Pending is a command on its way through consensus.
+type Pending interface {
+	// Wait returns what Apply returned. Call it once. An error matches exactly
+	// one of [ErrNotApplied] and [ErrOutcomeUnknown].
+	Wait(ctx context.Context) (any, error)
+}
