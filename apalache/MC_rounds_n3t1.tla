@@ -1,11 +1,13 @@
 -------------------------- MODULE MC_rounds_n3t1 --------------------------
-\* PopucRounds at N = 3, following every proposal. models_rounds.go sets the constants.
+\* PopucRounds at N = 3. models_rounds.go sets the other constants.
 
 CONSTANTS
     \* @type: Str;
     Rule,
     \* @type: Set(Int);
     Faults,
+    \* @type: Set(Int);
+    Followed,
     \* @type: Str;
     Flaw
 
@@ -31,5 +33,5 @@ VARIABLES
     \* @type: Int -> Set(Int);
     lockValue
 
-INSTANCE PopucRounds WITH N <- 3, Followed <- {1, 2, 3}
+INSTANCE PopucRounds WITH N <- 3
 =============================================================================

@@ -1,11 +1,13 @@
 -------------------------- MODULE MC_rounds_n5t2 --------------------------
-\* PopucRounds at N = 5, following one proposal. models_rounds.go sets the constants.
+\* PopucRounds at N = 5. models_rounds.go sets the other constants.
 
 CONSTANTS
     \* @type: Str;
     Rule,
     \* @type: Set(Int);
     Faults,
+    \* @type: Set(Int);
+    Followed,
     \* @type: Str;
     Flaw
 
@@ -31,5 +33,5 @@ VARIABLES
     \* @type: Int -> Set(Int);
     lockValue
 
-INSTANCE PopucRounds WITH N <- 5, Followed <- {1}
+INSTANCE PopucRounds WITH N <- 5
 =============================================================================
