@@ -25,7 +25,7 @@ func Decode(data []byte, f *Frame) error {
 		From:     popuc.ID(data[16]),
 		Round:    int(data[17]),
 		Unit:     data[18],
-		Flags:    data[19],
+		Flags:    data[flagsAt],
 		Stride:   int(binary.LittleEndian.Uint16(data[20:])),
 		Body:     data[HeaderSize:],
 	}

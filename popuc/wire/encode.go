@@ -74,3 +74,11 @@ func appendSet(dst []byte, s popuc.Set) []byte {
 	dst = binary.LittleEndian.AppendUint64(dst, s[1])
 	return binary.LittleEndian.AppendUint16(dst, uint16(s[2]))
 }
+
+// AppendFlagged copies an encoded frame after dst, with other flags.
+func AppendFlagged(dst, frame []byte, flags uint8) []byte {
+	start := len(dst)
+	dst = append(dst, frame...)
+	dst[start+flagsAt] = flags
+	return dst
+}

@@ -27,6 +27,7 @@ const (
 	magic      = "sH"
 	setSize    = 18
 	lengthSize = 4
+	flagsAt    = 19
 )
 
 // Offsets in the second beat. Kinds other than Round keep ballots where Round has its locks.

@@ -1,0 +1,114 @@
+package poptob
+
+import (
+	"github.com/scarhw/scarhw/popuc"
+	"github.com/scarhw/scarhw/popuc/wire"
+)
+
+// word is the body of a Status frame: the flags (1), then each other field (8).
+// A replica with no state sends it with cluster and instance 0.
+type word struct {
+	flags       byte
+	incarnation uint64
+	// With no state: a digest of its list of peers, and the founder that it names.
+	peers, founder uint64
+	// previous is the incarnation in the seat that it asks for.
+	previous uint64
+	audit
+}
+
+const (
+	wordSeeded = 1 << iota
+	wordInRounds
+	wordWantsSeat
+	wordDiverged
+)
+
+func (w *word) appendTo(dst []byte) []byte {
+	return appendUint64s(append(dst, w.flags), w.incarnation, w.peers, w.founder, w.previous, w.instance, w.digest)
+}
+
+func readWord(body []byte) (word, bool) {
+	r := reader{rest: body}
+	w := word{
+		flags: r.byte(), incarnation: r.uint64(), peers: r.uint64(), founder: r.uint64(), previous: r.uint64(),
+		audit: audit{instance: r.uint64(), digest: r.uint64()},
+	}
+	return w, r.whole() && w.incarnation != vacant
+}
+
+func (n *Node) ownWord() word {
+	w := word{incarnation: n.config.Incarnation, audit: n.audits.latest()}
+	switch {
+	case !n.ledger.founded():
+		w.peers, w.founder = n.peersDigest(), n.founder
+		if n.config.Seeded {
+			w.flags |= wordSeeded
+		}
+	case n.voting && !n.fenced():
+		w.flags |= wordInRounds
+	case !n.voting && !n.retired && n.lag.caughtUp && n.ledger.members.Has(n.config.ID):
+		w.flags, w.previous = wordWantsSeat, n.ledger.seats[n.config.ID].incarnation
+	}
+	if n.audits.diverged {
+		w.flags |= wordDiverged
+	}
+	return w
+}
+
+// announce is all that an idle cluster sends. It is how a replica finds out
+// that it missed the last instance, or that there is a cluster to join.
+func (n *Node) announce() {
+	if !n.lag.caughtUp && n.ledger.founded() && !n.behind() && n.quorumInReach() {
+		n.lag.caughtUp, n.statusDue = true, n.now.Elapsed
+	}
+	if !n.due(n.statusDue) {
+		return
+	}
+	n.statusDue = n.now.Elapsed + n.config.StatusInterval
+	n.wakeAt(n.statusDue)
+	n.auditIfIdle()
+	n.sendStatus(n.ledger.members)
+}
+
+func (n *Node) sendStatus(to popuc.Set) {
+	w := n.ownWord()
+	f := n.frame(wire.Status)
+	n.scratch = w.appendTo(n.scratch[:0])
+	f.Body = n.scratch
+	n.send(to, &f)
+}
+
+func (n *Node) onStatus(f *wire.Frame) {
+	w, ok := readWord(f.Body)
+	if !ok {
+		n.counts.Malformed++
+		return
+	}
+	if n.ledger.founded() && f.Instance > 0 && f.Cluster != uint32(n.ledger.cluster) {
+		n.counts.Foreign++
+		return
+	}
+	p := &n.peers[f.From]
+	newcomer := !n.inReach(f.From) || p.word.incarnation != w.incarnation
+	p.differs = p.differs && p.word.incarnation == w.incarnation
+	p.heard, p.heardAt, p.word = true, n.now.Elapsed, w
+	n.locate(f.From, f.Instance)
+	// A removed replica is sent no statuses, yet must find out that it lags.
+	if newcomer || !n.ledger.members.Has(f.From) && f.Instance < n.ledger.instance {
+		n.sendStatus(popuc.SetOf(f.From))
+	}
+	if !n.ledger.founded() {
+		if f.Instance > 0 && w.flags&wordDiverged == 0 {
+			n.transferFrom(f.From)
+		}
+		return
+	}
+	if w.flags&wordInRounds != 0 && f.Instance >= n.ledger.instance {
+		n.markPresent(f.From)
+	}
+	if w.flags&wordWantsSeat != 0 {
+		n.sponsor(f.From, w)
+	}
+	n.compareDigests()
+}

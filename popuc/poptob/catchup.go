@@ -1,0 +1,175 @@
+package poptob
+
+import (
+	"errors"
+	"time"
+
+	"github.com/scarhw/scarhw/popuc"
+	"github.com/scarhw/scarhw/popuc/wire"
+	"github.com/scarhw/scarhw/trace"
+)
+
+// One reply to a fetch stops at either bound.
+const (
+	fetchFrames = 512
+	fetchBytes  = 2 << 20
+)
+
+// lag is how this node gets decisions that it missed.
+type lag struct {
+	// furthest is no less than any peer's position.
+	furthest uint64
+	// source is who was asked last. The reply is awaited while fetching.
+	source   popuc.ID
+	fetching bool
+	deadline time.Duration
+	// unanswered is set when a fetch for this instance has timed out.
+	unanswered   bool
+	transferring bool
+	// caughtUp is set once this life has been level with the peers that it heard.
+	caughtUp bool
+
+	// lastDeciders were in the last decision, and so make good carriers.
+	lastDeciders popuc.Set
+	carrier      popuc.ID
+}
+
+func (n *Node) behind() bool { return n.lag.furthest > n.ledger.instance }
+
+func (n *Node) catchUp() {
+	g := &n.lag
+	if g.fetching {
+		if !n.due(g.deadline) {
+			return
+		}
+		// Believe that the source is ahead only once it says so again.
+		p := &n.peers[g.source]
+		g.fetching, g.unanswered = false, p.position > n.ledger.instance
+		p.position = min(p.position, n.ledger.instance)
+		n.wakeAt(n.now.Elapsed)
+	}
+	// A peer that is one ahead has merely decided a moment sooner.
+	if !n.behind() || g.transferring || n.rounds.Phase == popuc.Running && g.furthest == n.ledger.instance+1 {
+		return
+	}
+	ahead := n.peersAhead()
+	if ahead.Empty() {
+		n.wakeAt(n.now.Elapsed)
+		return
+	}
+	g.source, g.fetching, g.deadline = after(ahead, g.source), true, n.now.Elapsed+2*n.patience()
+	n.wakeAt(g.deadline)
+	f := n.frame(wire.Fetch)
+	n.send(popuc.SetOf(g.source), &f)
+}
+
+// peersAhead also brings furthest up to date.
+func (n *Node) peersAhead() (ahead popuc.Set) {
+	n.lag.furthest = 0
+	for id := popuc.ID(1); id <= popuc.MaxReplicas; id++ {
+		if position := n.peers[id].position; position > n.ledger.instance {
+			ahead, n.lag.furthest = ahead.With(id), max(n.lag.furthest, position)
+		}
+	}
+	return ahead
+}
+
+// onPast answers a replica that is stuck in an instance which this one has left.
+func (n *Node) onPast(f *wire.Frame) {
+	switch f.Kind {
+	case wire.Fetch, wire.Prepare, wire.Accept, wire.Want:
+		n.sendDecisions(f.From, f.Instance)
+	case wire.Decided:
+		n.noteFetchReply(f)
+	}
+}
+
+func (n *Node) sendDecisions(to popuc.ID, from uint64) {
+	decisions := n.history.from(from)
+	if decisions == nil && !n.audits.diverged {
+		f := n.frame(wire.Gone)
+		f.Instance = from
+		n.send(popuc.SetOf(to), &f)
+	}
+	size := 0
+	for i, decision := range decisions {
+		size += len(decision)
+		last := i+1 == len(decisions) || i+1 == fetchFrames || size >= fetchBytes
+		if last {
+			start := len(n.arena)
+			n.arena = wire.AppendFlagged(n.arena, decision, wire.FlagLast)
+			decision = n.arena[start:]
+		}
+		n.emit(Effect{Kind: SendBulk, Peers: popuc.SetOf(to), Data: decision})
+		if last {
+			return
+		}
+	}
+}
+
+func (n *Node) onDecided(f *wire.Frame) {
+	if f.Carried != f.Values {
+		n.counts.Malformed++
+		return
+	}
+	f.Unload(n.values)
+	n.noteFetchReply(f)
+	n.traceDecision(trace.Learn, f.Values)
+	n.decide(f.Values, popuc.Set{})
+}
+
+func (n *Node) noteFetchReply(f *wire.Frame) {
+	if g := &n.lag; g.fetching && f.From == g.source {
+		g.fetching, g.deadline = f.Flags&wire.FlagLast == 0, n.now.Elapsed+2*n.patience()
+	}
+}
+
+func (n *Node) transferFrom(id popuc.ID) {
+	if n.lag.transferring {
+		return
+	}
+	n.lag.source, n.lag.fetching, n.lag.transferring = id, false, true
+	n.counts.Transfers++
+	n.notice("copying the state of a peer", popuc.SetOf(id))
+	n.emit(Effect{Kind: Transfer, Peers: popuc.SetOf(id)})
+}
+
+// ErrStaleSnapshot is Install's answer when the node has come as far by itself.
+var ErrStaleSnapshot = errors.New("the snapshot is no further than this replica")
+
+// Install ends a Transfer with the peer's checkpoint. Call it between the
+// effects of one Step and any other input. If it succeeds, the driver must make
+// the snapshot durable and restore the state machine from it, before the next Step.
+func (n *Node) Install(now Clock, checkpoint []byte) error {
+	n.begin(now)
+	n.lag.transferring = false
+	l, err := readLedger(checkpoint)
+	switch {
+	case err != nil:
+		return err
+	case n.ledger.founded() && l.cluster != n.ledger.cluster:
+		return errors.New("the snapshot is from another cluster")
+	case l.instance <= n.ledger.instance:
+		return ErrStaleSnapshot
+	case len(n.effects) > 0 && n.ledger.founded():
+		return errors.New("a snapshot can be installed only straight after a Step")
+	}
+	n.retired = n.retired || n.ledger.founded() && n.ledger.members.Has(n.config.ID) && !l.members.Has(n.config.ID)
+	n.adopt(l)
+	if o := &n.outbox; o.out() && !o.mark.follows(l.marks[n.config.ID]) {
+		for _, ticket := range o.tickets {
+			n.finish(Effect{Kind: Skipped, Ticket: ticket})
+		}
+		o.clear()
+	}
+	n.outbox.missed = n.outbox.out()
+	n.reseated()
+	return nil
+}
+
+// TransferFailed ends a Transfer that brought nothing. The node will ask again.
+func (n *Node) TransferFailed() {
+	n.lag.transferring = false
+	p := &n.peers[n.lag.source]
+	p.position = min(p.position, n.ledger.instance)
+}

@@ -1,0 +1,131 @@
+package poptob
+
+import (
+	"slices"
+
+	"github.com/scarhw/scarhw/popuc"
+	"github.com/scarhw/scarhw/popuc/wire"
+)
+
+// decide ends the current instance. Those in untold may have no other way to
+// hear of it, so the ones in reach are sent the decision.
+func (n *Node) decide(values, untold popuc.Set) {
+	n.storeDecision(values)
+	decision := n.remember(values)
+	if untold = n.reachable(untold.Without(n.config.ID)); !untold.Empty() {
+		n.emit(Effect{Kind: Send, Peers: untold, Data: decision})
+	}
+	n.counts.Instances++
+	n.lag.lastDeciders = values
+	n.deliver(decision)
+	n.auditIfDue()
+}
+
+// remember puts the decision in the history, whose bytes outlast the instance.
+func (n *Node) remember(values popuc.Set) []byte {
+	f := n.frame(wire.Decided)
+	f.Values, f.Carried = values, values
+	return n.history.add(&f, n.values)
+}
+
+// deliver is Deliveries and LedgerAfter of Poptob.tla, and moves to the next instance.
+func (n *Node) deliver(decision []byte) {
+	var f wire.Frame
+	if err := wire.Decode(decision, &f); err != nil {
+		panic("poptob: a decision does not fit a frame: " + err.Error())
+	}
+	l := &n.ledger
+	l.time = max(l.time, medianStamp(&f))
+	origins, change := n.chooseBatches(&f)
+	for origin := range origins.All() {
+		b := &n.delivering[origin]
+		var tickets []uint64
+		if origin == n.config.ID && b.mark == n.outbox.mark {
+			tickets = n.outbox.tickets
+			n.outbox.clear()
+		}
+		l.marks[origin], l.marked = b.mark, l.marked.With(origin)
+		if origin == change {
+			n.applyChange(b, tickets)
+		} else {
+			n.applyCommands(b, tickets)
+		}
+	}
+	n.traceDeliver(origins, change != 0)
+	for origin := range origins.All() {
+		n.delivering[origin].payload = nil
+	}
+	n.outbox.missed = n.outbox.out()
+	n.carried.dropDelivered(l)
+	l.instance++
+	n.enter()
+}
+
+// medianStamp is the lower median, so that one fast clock cannot move the agreed time.
+func medianStamp(decision *wire.Frame) int64 {
+	stamps := make([]int64, 0, popuc.MaxReplicas)
+	for _, proposal := range decision.Proposals() {
+		r := reader{rest: proposal}
+		if stamp := r.uint64(); !r.bad {
+			stamps = append(stamps, int64(stamp))
+		}
+	}
+	if len(stamps) == 0 {
+		return 0
+	}
+	slices.Sort(stamps)
+	return stamps[(len(stamps)-1)/2]
+}
+
+// chooseBatches fills n.delivering with each origin's newest fresh batch, and
+// passes over every change of membership but the first.
+func (n *Node) chooseBatches(decision *wire.Frame) (origins popuc.Set, change popuc.ID) {
+	for _, proposal := range decision.Proposals() {
+		for b := range batchesOf(proposal) {
+			newest := n.ledger.marks[b.origin]
+			if origins.Has(b.origin) {
+				newest = n.delivering[b.origin].mark
+			}
+			if b.follows(newest) {
+				origins, n.delivering[b.origin] = origins.With(b.origin), b
+			}
+		}
+	}
+	for origin := range origins.All() {
+		switch {
+		case n.delivering[origin].flags&batchIsChange == 0:
+		case change == 0:
+			change = origin
+		default:
+			origins = origins.Without(origin)
+		}
+	}
+	return origins, change
+}
+
+func (n *Node) applyCommands(b *batch, tickets []uint64) {
+	partial := n.ledger.partial[b.origin]
+	n.ledger.partial[b.origin] = nil
+	continues := b.flags&batchContinues != 0
+	for r := (reader{rest: b.payload}); r.more(); continues = false {
+		command := r.sized()
+		if r.bad {
+			return
+		}
+		unfinished := !r.more() && b.flags&batchUnfinished != 0
+		if continues {
+			command = append(partial, command...)
+		} else if unfinished {
+			command = slices.Clone(command)
+		}
+		if unfinished {
+			n.ledger.partial[b.origin] = command
+			return
+		}
+		apply := Effect{Kind: Apply, Data: command, Time: n.ledger.time, Instance: n.ledger.instance}
+		if len(tickets) > 0 {
+			apply.Ticket, tickets = tickets[0], tickets[1:]
+		}
+		n.emit(apply)
+	}
+}

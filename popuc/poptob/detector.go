@@ -1,0 +1,142 @@
+package poptob
+
+import (
+	"time"
+
+	"github.com/scarhw/scarhw/popuc"
+	"github.com/scarhw/scarhw/popuc/wire"
+)
+
+const (
+	// Closing a round without a quorum costs a recovery, so that wait is longer.
+	patienceFactor = 4
+	// A peer is out of reach after this many status intervals of silence.
+	silentIntervals = 10
+)
+
+// peer is what is known of another replica. All of it is a guess that affects
+// speed, never safety.
+type peer struct {
+	heard   bool
+	heardAt time.Duration
+	// position is the instance that it was last seen in.
+	position uint64
+	word     word
+
+	missedAt, penalty time.Duration
+	// compared is its last audit that had a match here, and differs how that came out.
+	compared audit
+	differs  bool
+}
+
+// detector decides how long to wait, and for whom.
+type detector struct {
+	// delay follows the time that a round takes to hear a quorum.
+	delay time.Duration
+	// absent replicas are not waited for. What they send in time still counts.
+	absent popuc.Set
+	since  time.Duration
+	draws  uint64
+}
+
+// grace is the wait for the rest, once a quorum has been heard.
+func (n *Node) grace() time.Duration {
+	return min(max(2*n.detector.delay, n.config.MinTimeout), n.config.MaxTimeout)
+}
+
+// patience is the wait for a quorum.
+func (n *Node) patience() time.Duration { return patienceFactor * n.grace() }
+
+// measureDelay rises at once and falls slowly. One pause can at most double the timers.
+func (n *Node) measureDelay(sample time.Duration) {
+	d := &n.detector
+	d.delay = max(min(sample, n.grace()), d.delay-d.delay/16)
+}
+
+func (n *Node) underestimatedDelay() { n.detector.delay = n.grace() }
+
+// jitter is a repeatable draw below limit, which keeps rival ballots apart.
+func (n *Node) jitter(limit time.Duration) time.Duration {
+	n.detector.draws++
+	mixed := (n.config.Life ^ uint64(n.config.ID)<<32 + n.detector.draws) * 0x9e3779b97f4a7c15
+	mixed = (mixed ^ mixed>>31) * 0xbf58476d1ce4e5b9
+	return time.Duration(mixed >> 1 % uint64(limit+1))
+}
+
+func (n *Node) heard(f *wire.Frame) {
+	position := f.Instance
+	if f.Kind == wire.Decided {
+		position++
+	}
+	p := &n.peers[f.From]
+	p.heard, p.heardAt = true, n.now.Elapsed
+	if f.Kind != wire.Gone {
+		n.locate(f.From, max(p.position, position))
+	}
+	if f.Kind == wire.Round && f.Instance+1 >= n.ledger.instance {
+		n.markPresent(f.From)
+	}
+}
+
+func (n *Node) locate(id popuc.ID, position uint64) {
+	n.peers[id].position = position
+	n.lag.furthest = max(n.lag.furthest, position)
+}
+
+// markAbsent stops waiting for replicas that missed a deadline. One that keeps
+// missing them stays out for longer each time, so that it cannot set the pace.
+func (n *Node) markAbsent(missed popuc.Set) {
+	if missed = missed.Minus(n.detector.absent); missed.Empty() {
+		return
+	}
+	longest := silentIntervals * n.config.StatusInterval
+	for id := range missed.All() {
+		p := &n.peers[id]
+		if n.now.Elapsed-p.missedAt > 2*longest {
+			p.penalty = 0
+		}
+		p.missedAt, p.penalty = n.now.Elapsed, min(2*p.penalty+n.grace(), longest)
+	}
+	n.detector.absent = n.detector.absent.Union(missed)
+	n.counts.Suspicions += uint64(missed.Len())
+	n.notice("suspected: no longer waiting for these replicas", missed)
+}
+
+func (n *Node) markPresent(id popuc.ID) {
+	if p := &n.peers[id]; n.detector.absent.Has(id) && n.now.Elapsed >= p.missedAt+p.penalty {
+		n.detector.absent = n.detector.absent.Without(id)
+		n.notice("heard again: waiting for this replica once more", popuc.SetOf(id))
+	}
+}
+
+func (n *Node) inReach(id popuc.ID) bool {
+	p := &n.peers[id]
+	return id == n.config.ID || p.heard && n.now.Elapsed-p.heardAt < silentIntervals*n.config.StatusInterval
+}
+
+func (n *Node) reachable(among popuc.Set) popuc.Set {
+	var found popuc.Set
+	for id := range among.All() {
+		if n.inReach(id) {
+			found = found.With(id)
+		}
+	}
+	return found
+}
+
+// quorumInReach leaves out a replica that is known to have lost its disk.
+func (n *Node) quorumInReach() bool {
+	count := 0
+	for id := range n.reachable(n.ledger.voters).All() {
+		if id == n.config.ID && n.voting || id != n.config.ID && !n.lostDisk(id) {
+			count++
+		}
+	}
+	return count >= n.ledger.voters.Quorum()
+}
+
+// lostDisk reports whether a peer last spoke as an incarnation that is not in its seat.
+func (n *Node) lostDisk(id popuc.ID) bool {
+	w := &n.peers[id].word
+	return w.incarnation != vacant && w.incarnation != n.ledger.seats[id].incarnation
+}

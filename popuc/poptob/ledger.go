@@ -1,0 +1,96 @@
+package poptob
+
+import (
+	"encoding/binary"
+	"errors"
+	"fmt"
+
+	"github.com/scarhw/scarhw/popuc"
+	"github.com/scarhw/scarhw/popuc/wire"
+)
+
+// vacant is the incarnation in the seat of a member that has no vote yet.
+const vacant = 0
+
+const checkpointVersion = 1
+
+type seat struct {
+	address     string
+	incarnation uint64
+}
+
+// ledger is the replicated state of the protocol itself: the same on every
+// replica at the start of an instance. Before founding it holds only addresses.
+type ledger struct {
+	cluster  uint64
+	instance uint64
+	time     int64
+
+	members, voters popuc.Set
+	seats           [popuc.MaxReplicas + 1]seat
+
+	// marks are the last delivered batches. They outlive membership, so that an
+	// id can be used again.
+	marked popuc.Set
+	marks  [popuc.MaxReplicas + 1]mark
+	// partial is the start of a command whose other pieces are yet to come.
+	partial [popuc.MaxReplicas + 1][]byte
+}
+
+func (l *ledger) founded() bool { return l.instance > 0 }
+
+func (l *ledger) seated(id popuc.ID, incarnation uint64) bool {
+	return l.voters.Has(id) && l.seats[id].incarnation == incarnation
+}
+
+func (l *ledger) seat(id popuc.ID, s seat) {
+	l.members, l.seats[id] = l.members.With(id), s
+	if s.incarnation != vacant {
+		l.voters = l.voters.With(id)
+	}
+}
+
+// appendTo writes a checkpoint: the version, cluster, instance and time, then
+// the counted seats, then the counted marks with their partial commands.
+func (l *ledger) appendTo(dst []byte) []byte {
+	dst = appendUint64s(append(dst, checkpointVersion), l.cluster, l.instance, uint64(l.time))
+	dst = append(dst, byte(l.members.Len()))
+	for id := range l.members.All() {
+		dst = appendSized(appendUint64s(append(dst, byte(id)), l.seats[id].incarnation), l.seats[id].address)
+	}
+	dst = append(dst, byte(l.marked.Len()))
+	for id := range l.marked.All() {
+		dst = binary.AppendUvarint(append(dst, byte(id)), l.marks[id].session)
+		dst = appendSized(binary.AppendUvarint(dst, l.marks[id].seq), l.partial[id])
+	}
+	return dst
+}
+
+var errBadCheckpoint = errors.New("the checkpoint is malformed")
+
+func readLedger(checkpoint []byte) (*ledger, error) {
+	r := reader{rest: checkpoint}
+	if version := r.byte(); !r.bad && version != checkpointVersion {
+		return nil, fmt.Errorf("the checkpoint has version %d, and this release reads %d", version, checkpointVersion)
+	}
+	l := &ledger{cluster: r.uint64(), instance: r.uint64(), time: int64(r.uint64())}
+	for range r.byte() {
+		id := popuc.ID(r.byte())
+		if !id.Valid() || l.members.Has(id) {
+			return nil, errBadCheckpoint
+		}
+		l.seat(id, seat{incarnation: r.uint64(), address: string(r.sized())})
+	}
+	for range r.byte() {
+		id := popuc.ID(r.byte())
+		if !id.Valid() {
+			return nil, errBadCheckpoint
+		}
+		l.marked, l.marks[id] = l.marked.With(id), mark{session: r.uvarint(), seq: r.uvarint()}
+		l.partial[id] = append([]byte(nil), r.sized()...)
+	}
+	if !r.whole() || !l.founded() || l.instance > wire.MaxInstance || l.voters.Empty() {
+		return nil, errBadCheckpoint
+	}
+	return l, nil
+}

@@ -1,0 +1,127 @@
+package poptob
+
+import (
+	"errors"
+
+	"github.com/scarhw/scarhw/popuc"
+)
+
+// Why a change of membership did nothing.
+var (
+	ErrAlreadyMember = errors.New("that id is a member already")
+	ErrNotMember     = errors.New("that id is not a member")
+	ErrLastVoter     = errors.New("the last voter cannot be removed")
+
+	errSeatTaken = errors.New("the seat has changed hands")
+)
+
+type changeOp byte
+
+const (
+	opAdd changeOp = iota + 1
+	opAdmit
+	opRemove
+)
+
+// change is encoded as op (1), id (1), incarnation (8), previous (8) and a sized address.
+type change struct {
+	op                    changeOp
+	id                    popuc.ID
+	incarnation, previous uint64
+	address               string
+}
+
+func (c change) encode() []byte {
+	return appendSized(appendUint64s([]byte{byte(c.op), byte(c.id)}, c.incarnation, c.previous), c.address)
+}
+
+// readChange returns the zero change, which does nothing, for a malformed one.
+func readChange(payload []byte) change {
+	r := reader{rest: payload}
+	c := change{
+		op: changeOp(r.byte()), id: popuc.ID(r.byte()),
+		incarnation: r.uint64(), previous: r.uint64(), address: string(r.sized()),
+	}
+	if !r.whole() || !c.id.Valid() || c.op > opRemove || c.op == opAdmit && c.incarnation == vacant {
+		return change{}
+	}
+	return c
+}
+
+// AddMember queues the addition of a replica, which ends with a Changed effect.
+// The replica gets its vote by itself once it has caught up, so adding one that
+// is not running yet does not raise the quorum.
+func (n *Node) AddMember(id popuc.ID, address string) (ticket uint64, err error) {
+	return n.submitChange(change{op: opAdd, id: id, address: address})
+}
+
+// RemoveMember queues the removal of a replica, which ends with a Changed effect.
+func (n *Node) RemoveMember(id popuc.ID) (ticket uint64, err error) {
+	return n.submitChange(change{op: opRemove, id: id})
+}
+
+func (n *Node) submitChange(c change) (uint64, error) {
+	if err := checkMember(c.id, c.address); err != nil {
+		return 0, err
+	}
+	return n.outbox.push(c.encode(), true), nil
+}
+
+// sponsor proposes a seat for a member that has caught up and asks for one. It
+// names the incarnation to replace, so that a late request cannot unseat a newer one.
+func (n *Node) sponsor(id popuc.ID, w word) {
+	l := &n.ledger
+	if n.voting && n.sponsoring == 0 && l.members.Has(id) && l.seats[id].incarnation == w.previous && w.incarnation != w.previous {
+		admit := change{op: opAdmit, id: id, incarnation: w.incarnation, previous: w.previous}
+		n.sponsoring = n.outbox.push(admit.encode(), true)
+	}
+}
+
+// reseat is Reseated of Poptob.tla.
+func (l *ledger) reseat(c change) error {
+	switch member := l.members.Has(c.id); {
+	case c.op == opAdd && member:
+		return ErrAlreadyMember
+	case c.op == opAdd:
+		l.seat(c.id, seat{address: c.address})
+	case !member || c.op == 0:
+		return ErrNotMember
+	case c.op == opAdmit && l.seats[c.id].incarnation != c.previous:
+		return errSeatTaken
+	case c.op == opAdmit:
+		l.seat(c.id, seat{address: l.seats[c.id].address, incarnation: c.incarnation})
+	case l.voters.Without(c.id).Empty():
+		return ErrLastVoter
+	default:
+		l.members, l.voters, l.seats[c.id] = l.members.Without(c.id), l.voters.Without(c.id), seat{}
+	}
+	return nil
+}
+
+func (n *Node) applyChange(b *batch, tickets []uint64) {
+	n.ledger.partial[b.origin] = nil
+	c := readChange(b.payload)
+	err := n.ledger.reseat(c)
+	if err == nil && n.started {
+		n.retired = n.retired || c.op == opRemove && c.id == n.config.ID
+		n.notice([...]string{opAdd: "member added", opAdmit: "member given its vote", opRemove: "member removed"}[c.op], popuc.SetOf(c.id))
+		n.reseated()
+	}
+	for _, ticket := range tickets {
+		n.finish(Effect{Kind: Changed, Ticket: ticket, Err: err})
+	}
+}
+
+// finish tells the driver how a submission ended, unless the node made it itself.
+func (n *Node) finish(e Effect) {
+	if e.Ticket == n.sponsoring {
+		n.sponsoring = 0
+	} else {
+		n.emit(e)
+	}
+}
+
+func (n *Node) reseated() {
+	n.statusDue = n.now.Elapsed
+	n.emit(Effect{Kind: Reseated})
+}

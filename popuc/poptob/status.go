@@ -1,0 +1,85 @@
+package poptob
+
+import (
+	"time"
+
+	"github.com/scarhw/scarhw/popuc"
+)
+
+// Counts are totals over the life of a node.
+type Counts struct {
+	Instances  uint64 // decided or learned
+	Suspicions uint64 // times that a peer missed a deadline
+	Quits      uint64 // instances whose rounds heard too few
+	Ballots    uint64 // started here
+	Recoveries uint64 // of those, the ones that decided
+	Transfers  uint64 // snapshots asked for
+	Syncs      uint64
+	Malformed  uint64 // frames dropped
+	Foreign    uint64 // frames of another cluster, dropped
+}
+
+// Member is a node's view of one replica, which may be itself.
+type Member struct {
+	ID      popuc.ID
+	Address string
+	// Incarnation is the disk that holds the vote, or 0 if none does yet.
+	Incarnation uint64
+	// Voting is false too for a replica that has come back with another disk.
+	Voting    bool
+	InReach   bool
+	Suspected bool
+	// Instance is where it was last seen, and Silence how long ago that was.
+	Instance uint64
+	Silence  time.Duration
+}
+
+// Status is a node's view of the cluster, as of its last input.
+type Status struct {
+	// Cluster is 0 while the node has no state. Awaited is then who has yet to
+	// say that it is empty too, with the same list of peers.
+	Cluster uint64
+	Awaited popuc.Set
+	// Instance is the one under way. All before it have been delivered.
+	Instance uint64
+	Time     int64
+	Members  []Member
+
+	Voting bool
+	// Retired is set once the node was removed, or its seat given to another disk.
+	Retired       bool
+	QuorumInReach bool
+	Transferring  bool
+	Diverged      bool
+
+	// Timeout is the present wait for a straggler.
+	Timeout      time.Duration
+	HistoryBytes int
+	Counts
+}
+
+// Status reports what the node knows.
+func (n *Node) Status() Status {
+	l := &n.ledger
+	s := Status{
+		Cluster: l.cluster, Instance: l.instance, Time: l.time,
+		Voting: n.voting, Retired: n.retired, QuorumInReach: n.quorumInReach(),
+		Transferring: n.lag.transferring, Diverged: n.audits.diverged,
+		Timeout: n.grace(), HistoryBytes: n.history.size, Counts: n.counts,
+	}
+	if !l.founded() {
+		s.Awaited = n.awaitedFounders()
+	}
+	for id := range l.members.All() {
+		m := Member{
+			ID: id, Address: l.seats[id].address, Incarnation: l.seats[id].incarnation,
+			Voting: n.voting, InReach: true, Instance: l.instance,
+		}
+		if p := &n.peers[id]; id != n.config.ID {
+			m.Voting, m.InReach, m.Suspected = l.voters.Has(id) && !n.lostDisk(id), n.inReach(id), n.detector.absent.Has(id)
+			m.Instance, m.Silence = p.position, n.now.Elapsed-max(p.heardAt, n.detector.since)
+		}
+		s.Members = append(s.Members, m)
+	}
+	return s
+}

@@ -1,0 +1,138 @@
+package poptob
+
+import (
+	"fmt"
+
+	"github.com/cespare/xxhash/v2"
+
+	"github.com/scarhw/scarhw/popuc"
+	"github.com/scarhw/scarhw/trace"
+)
+
+// tracing is false during replay, whose steps an earlier life has recorded.
+func (n *Node) tracing() bool { return n.config.Trace && n.started }
+
+// record emits an event, and returns it for its other fields to be filled in.
+func (n *Node) record(kind trace.Kind) *trace.Event {
+	e := &trace.Event{Kind: kind, Replica: int(n.config.ID), Instance: n.ledger.instance}
+	n.emit(Effect{Kind: Record, Event: e})
+	return e
+}
+
+func (n *Node) traceStart() {
+	if n.tracing() {
+		e := n.record(trace.Start)
+		e.Instance, e.Format, e.Layer = 0, trace.Format, trace.LayerPOPTOB
+		e.Rule, e.Incarnation = n.config.Rule.String(), traceName(n.config.Incarnation)
+	}
+}
+
+func (n *Node) traceInstall() {
+	if n.tracing() {
+		e := n.record(trace.Install)
+		e.Cluster, e.Seats = traceName(n.ledger.cluster), n.traceSeats()
+		for id := range n.ledger.marked.All() {
+			e.Marks = append(e.Marks, traceMark(id, n.ledger.marks[id]))
+		}
+	}
+}
+
+func (n *Node) traceStep(kind trace.Kind, received popuc.Message, to popuc.Set) {
+	if !n.tracing() {
+		return
+	}
+	e := n.record(kind)
+	e.From, e.Round, e.To = int(received.From), received.Round, to.Ints()
+	e.State = n.values.TraceState(n.rounds.State)
+	if kind == trace.Propose {
+		proposal := n.values.Get(n.config.ID)
+		e.Value = popuc.ValueName(n.config.ID, proposal)
+		for b := range batchesOf(proposal) {
+			e.Batches = append(e.Batches, traceBatch(b))
+		}
+	}
+}
+
+func (n *Node) traceDecision(kind trace.Kind, values popuc.Set) {
+	n.traceBallot(kind, 0, popuc.Set{}, values)
+}
+
+func (n *Node) traceBallot(kind trace.Kind, ballot popuc.Ballot, quorum, values popuc.Set) {
+	if n.tracing() {
+		e := n.record(kind)
+		e.Ballot, e.Quorum, e.Values = int(ballot), quorum.Ints(), n.values.Names(values)
+	}
+}
+
+func (n *Node) traceAcceptor(kind trace.Kind) {
+	if a := &n.recovery.acceptor; n.tracing() {
+		e := n.record(kind)
+		e.Ballot, e.Vote = int(a.Promised), n.values.TraceVote(a.Vote)
+	}
+}
+
+func (n *Node) traceBroadcast(b batch) {
+	if n.tracing() {
+		n.record(trace.Broadcast).Batches = []trace.Batch{traceBatch(b)}
+	}
+}
+
+func (n *Node) traceDeliver(origins popuc.Set, changed bool) {
+	if !n.tracing() {
+		return
+	}
+	e := n.record(trace.Deliver)
+	for origin := range origins.All() {
+		e.Batches = append(e.Batches, traceBatch(n.delivering[origin]))
+	}
+	if changed {
+		e.Seats = n.traceSeats()
+	}
+}
+
+func (n *Node) traceAnswer(asker popuc.ID, life, query, upTo uint64) {
+	if n.tracing() {
+		e := n.record(trace.Answer)
+		e.Query, e.UpTo = traceQuery(asker, life, query), upTo
+	}
+}
+
+func (n *Node) traceRead() {
+	if n.tracing() {
+		n.record(trace.Read).Query = traceQuery(n.config.ID, n.config.Life, n.reads.query)
+	}
+}
+
+func (n *Node) traceSeats() (seats []trace.Seat) {
+	for id := range n.ledger.members.All() {
+		seats = append(seats, trace.Seat{ID: int(id), Incarnation: traceName(n.ledger.seats[id].incarnation)})
+	}
+	return seats
+}
+
+func traceBatch(b batch) trace.Batch {
+	traced := trace.Batch{Mark: traceMark(b.origin, b.mark), Digest: traceName(xxhash.Sum64(b.appendTo(nil)))}
+	if b.flags&batchIsChange != 0 {
+		c := readChange(b.payload)
+		traced.Change = &trace.Change{
+			Op: [...]string{"malformed", opAdd: "add", opAdmit: "admit", opRemove: "remove"}[c.op],
+			ID: int(c.id), Incarnation: traceName(c.incarnation), Previous: traceName(c.previous),
+		}
+	}
+	return traced
+}
+
+func traceMark(origin popuc.ID, m mark) trace.Mark {
+	return trace.Mark{Origin: int(origin), Session: m.session, Seq: m.seq}
+}
+
+func traceQuery(asker popuc.ID, life, query uint64) string {
+	return fmt.Sprintf("%d.%016x.%d", asker, life, query)
+}
+
+func traceName(value uint64) string {
+	if value == vacant {
+		return ""
+	}
+	return fmt.Sprintf("%016x", value)
+}
