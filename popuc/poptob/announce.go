@@ -10,8 +10,7 @@ import (
 type word struct {
 	flags       byte
 	incarnation uint64
-	// With no state: a digest of its list of peers, and the founder that it names.
-	peers, founder uint64
+	founding
 	// previous is the incarnation in the seat that it asks for.
 	previous uint64
 	audit
@@ -25,13 +24,13 @@ const (
 )
 
 func (w *word) appendTo(dst []byte) []byte {
-	return appendUint64s(append(dst, w.flags), w.incarnation, w.peers, w.founder, w.previous, w.instance, w.digest)
+	return appendUint64s(append(dst, w.flags), w.incarnation, w.peers, w.roll, w.previous, w.instance, w.digest)
 }
 
 func readWord(body []byte) (word, bool) {
 	r := reader{rest: body}
 	w := word{
-		flags: r.byte(), incarnation: r.uint64(), peers: r.uint64(), founder: r.uint64(), previous: r.uint64(),
+		flags: r.byte(), incarnation: r.uint64(), founding: founding{peers: r.uint64(), roll: r.uint64()}, previous: r.uint64(),
 		audit: audit{instance: r.uint64(), digest: r.uint64()},
 	}
 	return w, r.whole() && w.incarnation != vacant
@@ -41,7 +40,7 @@ func (n *Node) ownWord() word {
 	w := word{incarnation: n.config.Incarnation, audit: n.audits.latest()}
 	switch {
 	case !n.ledger.founded():
-		w.peers, w.founder = n.peersDigest(), n.founder
+		w.founding = n.founding
 		if n.config.Seeded {
 			w.flags |= wordSeeded
 		}

@@ -6,22 +6,37 @@ import (
 	"github.com/scarhw/scarhw/popuc"
 )
 
+// founding is what a node with no state says to the others.
+type founding struct {
+	// peers is a digest of its list of peers.
+	peers uint64
+	// roll is the id of the cluster that it would found, or 0.
+	roll uint64
+}
+
 // seekFounding is Founding.tla. It takes the word of every founder, since a
 // majority of empty disks may be a cluster that has lost some of its own.
 func (n *Node) seekFounding() {
-	founder, unanimous := n.nameFounder()
-	if founder != n.founder {
-		n.founder, n.statusDue = founder, n.now.Elapsed
-	}
-	if !unanimous || founder != n.config.Incarnation || n.lag.transferring {
+	// State that is on its way must have been asked for after the last roll was named.
+	if n.lag.transferring || !n.awaitedFounders().Empty() {
 		return
 	}
 	l := &ledger{instance: 1}
 	for id := range n.ledger.members.All() {
 		l.seat(id, seat{address: n.ledger.seats[id].address, incarnation: n.wordOf(id).incarnation})
 	}
-	// The low half goes in frames, where 0 means no cluster.
-	l.cluster = xxhash.Sum64(l.appendTo(nil)) | 1
+	l.cluster = digestOf(l, n.config.Rule)
+	if n.founding.roll != l.cluster {
+		n.founding.roll, n.statusDue = l.cluster, n.now.Elapsed
+	}
+	if n.founder() != n.config.ID {
+		return
+	}
+	for id := range l.members.All() {
+		if n.wordOf(id).roll != l.cluster {
+			return
+		}
+	}
 	n.emit(Effect{Kind: Store, Data: l.appendTo([]byte{recordFounding})})
 	n.sync()
 	n.adopt(l)
@@ -29,32 +44,20 @@ func (n *Node) seekFounding() {
 	n.reseated()
 }
 
-// nameFounder returns 0 until every peer is known to be empty and to have the same list.
-func (n *Node) nameFounder() (founder uint64, unanimous bool) {
-	if !n.awaitedFounders().Empty() {
-		return 0, false
-	}
+// founder is the lowest id that holds a backup, or else the lowest of all.
+func (n *Node) founder() popuc.ID {
 	for id := range n.ledger.members.All() {
-		if w := n.wordOf(id); w.flags&wordSeeded != 0 {
-			founder = w.incarnation
-			break
-		} else if founder == 0 {
-			founder = w.incarnation
+		if n.wordOf(id).flags&wordSeeded != 0 {
+			return id
 		}
 	}
-	for id := range n.ledger.members.Without(n.config.ID).All() {
-		if n.peers[id].word.founder != founder {
-			return founder, false
-		}
-	}
-	return founder, true
+	return after(n.ledger.members, 0)
 }
 
+// awaitedFounders is who is not known to be empty and to have the same list of peers.
 func (n *Node) awaitedFounders() (awaited popuc.Set) {
-	digest := n.peersDigest()
-	for id := range n.ledger.members.Without(n.config.ID).All() {
-		// A replica with state sends no digest of its peers.
-		if n.peers[id].word.peers != digest {
+	for id := range n.ledger.members.All() {
+		if n.wordOf(id).peers != n.founding.peers {
 			awaited = awaited.With(id)
 		}
 	}
@@ -68,10 +71,7 @@ func (n *Node) wordOf(id popuc.ID) word {
 	return n.peers[id].word
 }
 
-// peersDigest is never 0. It is of use only before founding, while the ledger is just addresses.
-func (n *Node) peersDigest() uint64 {
-	if n.foundersDigest == 0 {
-		n.foundersDigest = xxhash.Sum64(append(n.ledger.appendTo(nil), byte(n.config.Rule))) | 1
-	}
-	return n.foundersDigest
+// digestOf is odd, since 0 means "none" both here and in a frame's low half of it.
+func digestOf(l *ledger, rule popuc.Rule) uint64 {
+	return xxhash.Sum64(l.appendTo([]byte{byte(rule)})) | 1
 }

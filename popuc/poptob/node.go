@@ -49,16 +49,15 @@ type Node struct {
 	rounds              rounds
 	recovery            recovery
 
-	peers    [popuc.MaxReplicas + 1]peer
-	detector detector
-	outbox   outbox
-	carried  carried
-	reads    reads
-	lag      lag
-	audits   audits
-	// founder is the incarnation that this node wants to found the cluster.
-	founder, foundersDigest uint64
-	statusDue               time.Duration
+	peers     [popuc.MaxReplicas + 1]peer
+	detector  detector
+	outbox    outbox
+	carried   carried
+	reads     reads
+	lag       lag
+	audits    audits
+	founding  founding
+	statusDue time.Duration
 	// sponsoring is the ticket of the admission that this node has under way.
 	sponsoring uint64
 
@@ -82,6 +81,7 @@ func New(config Config) (*Node, error) {
 		n.ledger.members = n.ledger.members.With(id)
 		n.ledger.seats[id].address = address
 	}
+	n.founding.peers = digestOf(&n.ledger, config.Rule)
 	return n, nil
 }
 
