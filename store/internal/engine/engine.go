@@ -1,0 +1,109 @@
+// Package engine runs Redis commands on a keyspace, the same way on every
+// replica. Its only clock is the time that comes with each command.
+package engine
+
+import (
+	"io"
+	"sync"
+	"time"
+
+	"github.com/scarhw/scarhw/replica"
+	"github.com/scarhw/scarhw/store/internal/keyspace"
+)
+
+// The most that [Limits] can allow.
+const (
+	LargestValue = 512 << 20
+	LargestReply = 1 << 30
+)
+
+// How many expired keys a batch reclaims. They are part of the batch format.
+const (
+	reclaimPerRequest = 4
+	reclaimPerSweep   = 1024
+)
+
+// Engine is the replicated state machine.
+type Engine struct {
+	// mu lets Stats and HasExpired run at any time. Queries need no lock, as
+	// the replica keeps them apart from every change.
+	mu      sync.Mutex
+	space   *keyspace.Space
+	applier call
+	batch   batch
+}
+
+// New returns an empty engine.
+func New() *Engine { return &Engine{space: keyspace.New()} }
+
+// Apply runs a batch. For a local one it returns a *Result.
+func (e *Engine) Apply(cmd replica.Command) any {
+	e.mu.Lock()
+	defer e.mu.Unlock()
+	result := newResult()
+	if result.Err = e.batch.decode(cmd.Data); result.Err == nil {
+		c := &e.applier
+		c.begin(e.space, cmd.Time, uint64(cmd.Time.UnixNano()))
+		c.silent = !cmd.Local
+		c.runBatch(&e.batch, result)
+		limit := reclaimPerRequest * len(e.batch.requests)
+		if limit == 0 {
+			limit = reclaimPerSweep
+		}
+		e.space.Reclaim(c.now, limit)
+		c.end()
+	}
+	e.batch.reset()
+	if !cmd.Local {
+		result.Release()
+		return nil
+	}
+	return result
+}
+
+// Snapshot freezes the state in constant time.
+func (e *Engine) Snapshot() io.WriterTo {
+	e.mu.Lock()
+	defer e.mu.Unlock()
+	return e.space.Snapshot()
+}
+
+// Restore replaces the state, or on an error leaves it as it was.
+func (e *Engine) Restore(snapshot io.Reader) error {
+	space, err := keyspace.Restore(snapshot)
+	if err != nil {
+		return err
+	}
+	e.mu.Lock()
+	defer e.mu.Unlock()
+	e.space = space
+	return nil
+}
+
+// Digest sums up the data in constant time.
+func (e *Engine) Digest() uint64 {
+	e.mu.Lock()
+	defer e.mu.Unlock()
+	return e.space.Digest()
+}
+
+// HasExpired reports whether an empty batch applied at now would reclaim a key.
+func (e *Engine) HasExpired(now time.Time) bool {
+	e.mu.Lock()
+	defer e.mu.Unlock()
+	return e.space.HasExpired(now.UnixMilli())
+}
+
+// Size counts a database's keys, expired ones included until they are reclaimed.
+type Size struct{ Keys, Expiring int }
+
+// Sizes describes this replica's databases, which may lag behind the cluster's.
+func (e *Engine) Sizes() (sizes [keyspace.Databases]Size) {
+	e.mu.Lock()
+	defer e.mu.Unlock()
+	for i := range sizes {
+		db := e.space.DB(i)
+		sizes[i] = Size{db.Len(), db.Expiring()}
+	}
+	return sizes
+}

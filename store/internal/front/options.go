@@ -1,0 +1,90 @@
+package front
+
+import (
+	"cmp"
+	"crypto/tls"
+	"fmt"
+	"log/slog"
+	"math"
+	"net"
+
+	"github.com/scarhw/scarhw/store/internal/engine"
+)
+
+// Options is store.Options, which documents the fields.
+type Options struct {
+	Password             string
+	TLS                  *tls.Config
+	AllowUnauthenticated bool
+
+	MaxValueBytes          int
+	MaxRequestBytes        int
+	MaxReplyBytes          int
+	MaxConnections         int
+	MaxPipelineDepth       int
+	MaxBacklogBytes        int
+	MaxTransactionCommands int
+
+	Version string
+	Logger  *slog.Logger
+}
+
+// DefaultLimits holds the default sizes of values and replies.
+var DefaultLimits = engine.Limits{MaxValue: 8 << 20, MaxReply: 64 << 20}
+
+const (
+	maxArgs          = 1 << 20
+	maxPasswordBytes = 4 << 10
+	// What a client may send before it has authenticated.
+	strangerArgs  = 10
+	strangerBytes = 16 << 10
+)
+
+// complete fills in the defaults and checks the result.
+func (o *Options) complete() error {
+	o.MaxValueBytes = cmp.Or(o.MaxValueBytes, DefaultLimits.MaxValue)
+	o.MaxRequestBytes = cmp.Or(o.MaxRequestBytes, max(16<<20, 2*o.MaxValueBytes))
+	o.MaxReplyBytes = cmp.Or(o.MaxReplyBytes, max(DefaultLimits.MaxReply, o.MaxRequestBytes))
+	o.MaxConnections = cmp.Or(o.MaxConnections, 10_000)
+	o.MaxPipelineDepth = cmp.Or(o.MaxPipelineDepth, 1024)
+	o.MaxBacklogBytes = cmp.Or(o.MaxBacklogBytes, 128<<20)
+	o.MaxTransactionCommands = cmp.Or(o.MaxTransactionCommands, 100_000)
+	o.Version = cmp.Or(o.Version, "unknown")
+	o.Logger = cmp.Or(o.Logger, slog.Default())
+	for _, limit := range []struct {
+		name               string
+		value, least, most int
+	}{
+		{"MaxValueBytes", o.MaxValueBytes, 1 << 10, engine.LargestValue},
+		{"MaxRequestBytes", o.MaxRequestBytes, o.MaxValueBytes, engine.LargestReply},
+		{"MaxReplyBytes", o.MaxReplyBytes, o.MaxValueBytes, engine.LargestReply},
+		{"MaxConnections", o.MaxConnections, 1, math.MaxInt},
+		{"MaxPipelineDepth", o.MaxPipelineDepth, 1, math.MaxInt},
+		{"MaxBacklogBytes", o.MaxBacklogBytes, 1, math.MaxInt},
+		{"MaxTransactionCommands", o.MaxTransactionCommands, 1, math.MaxInt},
+		{"the length of Password", len(o.Password), 0, min(maxPasswordBytes, o.MaxValueBytes)},
+	} {
+		if limit.value < limit.least {
+			return fmt.Errorf("store: %s is %d, and must be at least %d", limit.name, limit.value, limit.least)
+		}
+		if limit.value > limit.most {
+			return fmt.Errorf("store: %s is %d, and must be at most %d", limit.name, limit.value, limit.most)
+		}
+	}
+	return nil
+}
+
+func (o *Options) limits() engine.Limits {
+	return engine.Limits{MaxValue: o.MaxValueBytes, MaxReply: o.MaxReplyBytes}
+}
+
+// checkExposure refuses an address at which strangers could use the store.
+func (o *Options) checkExposure(address net.Addr) error {
+	tcp, isTCP := address.(*net.TCPAddr)
+	verifiesClients := o.TLS != nil && o.TLS.ClientAuth == tls.RequireAndVerifyClientCert
+	if !isTCP || tcp.IP.IsLoopback() || o.Password != "" || verifiesClients || o.AllowUnauthenticated {
+		return nil
+	}
+	return fmt.Errorf("store: %s can be reached from other hosts: "+
+		"set a password, require client certificates, or allow unauthenticated clients", address)
+}

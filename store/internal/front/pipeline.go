@@ -1,0 +1,187 @@
+package front
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"time"
+
+	"github.com/scarhw/scarhw/replica"
+	"github.com/scarhw/scarhw/store/internal/engine"
+	"github.com/scarhw/scarhw/store/internal/resp"
+)
+
+const (
+	// maxBatchBytes bounds a batch of more than one request.
+	maxBatchBytes = 256 << 10
+	// A batch's replies are all in memory at once, so it holds at most this
+	// many that can be as large as a value, or one that can be larger.
+	maxBatchValues = 16
+)
+
+type request struct {
+	command *engine.Command
+	args    [][]byte
+}
+
+// pipeline holds the requests for the engine that were parsed and not yet run.
+type pipeline struct {
+	requests []request
+	next     int  // the first that has no reply
+	stuck    bool // the next is a read that must be applied
+	batch    []byte
+	reader   engine.Reader
+	query    func(agreed time.Time) // conn.query, bound once
+
+	// failure is why the cluster failed a call. Requests that had already
+	// arrived get it at once, rather than each after a wait of its own.
+	failure error
+}
+
+func (c *conn) runPipeline() {
+	p := &c.pipe
+	for p.next < len(p.requests) && !c.quit {
+		if p.stuck || p.requests[p.next].command.Writes {
+			c.submitNext()
+		} else if err := c.read(p.query); err != nil {
+			c.replyFailure(err, 1)
+			p.next++
+		}
+		c.flushIfFull()
+	}
+	clear(p.requests)
+	p.requests, p.next, p.stuck = p.requests[:0], 0, false
+}
+
+// query answers consecutive reads, inside one linearizable read.
+func (c *conn) query(agreed time.Time) {
+	p, limits := &c.pipe, c.server.options.limits()
+	p.reader.Begin(c.server.engine, agreed, time.Now())
+	defer p.reader.End()
+	for start := len(c.out.Buf); p.next < len(p.requests) && len(c.out.Buf)-start < writePiece; p.next++ {
+		r := p.requests[p.next]
+		if p.stuck = !p.reader.Query(r.command, c.db, r.args, limits, &c.out); p.stuck {
+			return
+		}
+	}
+}
+
+// submitNext sends as many requests as fit in one batch. Reads that follow a
+// write go along, which is cheaper than a round of their own.
+func (c *conn) submitNext() {
+	p := &c.pipe
+	p.batch = engine.AppendHeader(p.batch[:0], c.header(false))
+	count, values := 0, 0
+	for _, r := range p.requests[p.next:] {
+		switch r.command.ReplySize(r.args) {
+		case engine.OneValue:
+			values++
+		case engine.Unbounded:
+			values += maxBatchValues
+		}
+		longer := engine.AppendRequest(p.batch, c.db, r.args)
+		if count > 0 && (values > maxBatchValues || len(longer) > min(maxBatchBytes, c.server.options.MaxRequestBytes)) {
+			break
+		}
+		p.batch = longer
+		count++
+	}
+	p.next, p.stuck = p.next+count, false
+	result, err := c.submit(p.batch)
+	if err != nil {
+		c.replyFailure(err, count)
+		return
+	}
+	c.out.Buf = append(c.out.Buf, result.Replies()...)
+	result.Release()
+}
+
+func (c *conn) header(transaction bool) engine.Header {
+	return engine.Header{Limits: c.server.options.limits(), RESP3: c.out.RESP3, Transaction: transaction}
+}
+
+// clusterError is a failed call to the cluster.
+type clusterError struct {
+	cause        error
+	maybeApplied bool
+}
+
+func (e clusterError) Error() string { return e.cause.Error() }
+
+func (c *conn) read(query func(time.Time)) error {
+	if c.pipe.failure == nil {
+		c.server.count.reads.Add(1)
+		if c.pipe.failure = c.server.cluster.Read(c.server.ctx, query); c.pipe.failure == nil {
+			return nil
+		}
+	}
+	return clusterError{cause: c.pipe.failure}
+}
+
+func (c *conn) submit(batch []byte) (*engine.Result, error) {
+	if c.pipe.failure != nil {
+		return nil, clusterError{cause: c.pipe.failure}
+	}
+	result, err := c.server.submit(c.server.ctx, batch)
+	if err == nil {
+		return result, nil
+	}
+	if !errors.Is(err, replica.ErrTooLarge) {
+		c.pipe.failure = errEarlierFailure{err}
+	}
+	certain := errors.Is(err, replica.ErrNotApplied) && !errors.Is(err, replica.ErrOutcomeUnknown)
+	return nil, clusterError{cause: err, maybeApplied: !certain}
+}
+
+type errEarlierFailure struct{ cause error }
+
+func (e errEarlierFailure) Error() string {
+	return "not sent, as an earlier command failed (" + e.cause.Error() + ")"
+}
+
+// queryOrSubmit runs a whole batch, without consensus if it can.
+func (c *conn) queryOrSubmit(batch []byte, writes bool) (result *engine.Result, err error) {
+	if !writes {
+		err = c.read(func(agreed time.Time) {
+			c.pipe.reader.Begin(c.server.engine, agreed, time.Now())
+			defer c.pipe.reader.End()
+			result = c.pipe.reader.QueryBatch(batch)
+		})
+	}
+	if result != nil || err != nil {
+		return result, err
+	}
+	return c.submit(batch)
+}
+
+func (s *Server) submit(ctx context.Context, batch []byte) (*engine.Result, error) {
+	s.count.submits.Add(1)
+	pending, err := s.cluster.Submit(ctx, batch)
+	if err != nil {
+		return nil, err
+	}
+	value, err := pending.Wait(ctx)
+	if err != nil {
+		return nil, err
+	}
+	result, ok := value.(*engine.Result)
+	if !ok {
+		return nil, fmt.Errorf("the cluster returned a %T and not the engine's result", value)
+	}
+	return result, result.Err
+}
+
+// replyFailure answers count requests. No client library retries on either
+// code by itself. That matters even for NOTAPPLIED, since go-redis would send
+// a whole pipeline again, with the commands in it that did succeed.
+func (c *conn) replyFailure(err error, count int) {
+	code, counter := "OUTCOMEUNKNOWN ", &c.server.count.outcomeUnknown
+	if failure, ok := err.(clusterError); ok && !failure.maybeApplied {
+		code, counter = "NOTAPPLIED ", &c.server.count.notApplied
+	}
+	counter.Add(uint64(count))
+	reply := resp.Error(code + err.Error())
+	for range count {
+		c.out.Error(reply)
+	}
+}

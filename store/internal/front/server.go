@@ -1,0 +1,189 @@
+// Package front serves Redis clients. It answers connection commands itself,
+// and hands the rest to the engine through the cluster.
+package front
+
+import (
+	"context"
+	"crypto/tls"
+	"errors"
+	"fmt"
+	"io"
+	"maps"
+	"net"
+	"slices"
+	"sync"
+	"sync/atomic"
+	"syscall"
+	"time"
+
+	"github.com/scarhw/scarhw/replica"
+	"github.com/scarhw/scarhw/store/internal/engine"
+)
+
+// Cluster is store.Cluster, which documents the methods.
+type Cluster interface {
+	Submit(ctx context.Context, data []byte) (replica.Pending, error)
+	Read(ctx context.Context, read func(agreed time.Time)) error
+}
+
+const (
+	// maxRefusals bounds the surplus connections that are being told why they
+	// are refused. Any more are just closed.
+	maxRefusals = 128
+	// farewellTime is how long a last reply may take to reach a client.
+	farewellTime = time.Second
+	acceptPause  = 100 * time.Millisecond
+)
+
+// Server is the Redis front of one replica.
+type Server struct {
+	cluster Cluster
+	engine  *engine.Engine
+	options Options
+	started time.Time
+	count   counters
+
+	ctx          context.Context // of clients' calls to the cluster
+	abandon      context.CancelFunc
+	stopSweeping context.CancelFunc
+	running      sync.WaitGroup
+	refusals     chan struct{}
+
+	mu        sync.Mutex
+	closing   atomic.Bool // written under mu
+	listeners []net.Listener
+	conns     map[*conn]struct{}
+}
+
+// NewServer starts reclaiming expired keys.
+func NewServer(cluster Cluster, e *engine.Engine, options Options) (*Server, error) {
+	if err := options.complete(); err != nil {
+		return nil, err
+	}
+	s := &Server{
+		cluster: cluster, engine: e, options: options, started: time.Now(),
+		refusals: make(chan struct{}, maxRefusals), conns: map[*conn]struct{}{},
+	}
+	s.ctx, s.abandon = context.WithCancel(context.Background())
+	sweeping, stop := context.WithCancel(s.ctx)
+	s.stopSweeping = stop
+	s.running.Go(func() { s.sweep(sweeping) })
+	return s, nil
+}
+
+// Serve accepts clients until Shutdown.
+func (s *Server) Serve(listener net.Listener) error {
+	defer discard(listener)
+	if err := s.options.checkExposure(listener.Addr()); err != nil {
+		return err
+	}
+	s.mu.Lock()
+	s.listeners = append(s.listeners, listener)
+	s.mu.Unlock()
+	for !s.closing.Load() {
+		socket, err := listener.Accept()
+		switch {
+		case err == nil:
+			s.admit(socket)
+		case s.closing.Load():
+		case isShortage(err):
+			s.options.Logger.Warn("cannot accept a Redis client", "error", err)
+			time.Sleep(acceptPause)
+		default:
+			return fmt.Errorf("store: %w", err)
+		}
+	}
+	return nil
+}
+
+func isShortage(err error) bool {
+	var errno syscall.Errno
+	return errors.As(err, &errno) &&
+		slices.Contains([]syscall.Errno{syscall.EMFILE, syscall.ENFILE, syscall.ENOBUFS, syscall.ENOMEM}, errno)
+}
+
+// discard closes something whose failure to close would change nothing.
+func discard(c io.Closer) { _ = c.Close() }
+
+func (s *Server) admit(socket net.Conn) {
+	if s.options.TLS != nil {
+		socket = tls.Server(socket, s.options.TLS)
+	}
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	switch {
+	case s.closing.Load():
+		discard(socket)
+	case len(s.conns) >= s.options.MaxConnections:
+		s.refuse(socket)
+	default:
+		c := newConn(s, socket, s.count.accepted.Add(1))
+		s.conns[c] = struct{}{}
+		s.running.Go(func() {
+			c.serve()
+			hangUp(socket)
+			s.mu.Lock()
+			defer s.mu.Unlock()
+			delete(s.conns, c)
+		})
+	}
+}
+
+func (s *Server) refuse(socket net.Conn) {
+	s.count.refused.Add(1)
+	select {
+	case s.refusals <- struct{}{}:
+	default:
+		discard(socket)
+		return
+	}
+	s.running.Go(func() {
+		if socket.SetDeadline(time.Now().Add(farewellTime)) == nil {
+			_, _ = io.WriteString(socket, "-ERR max number of clients reached\r\n") // the client may be gone
+		}
+		hangUp(socket)
+		<-s.refusals
+	})
+}
+
+func (s *Server) openConns() []*conn {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	return slices.Collect(maps.Keys(s.conns))
+}
+
+// Shutdown answers what was read, and closes every connection.
+func (s *Server) Shutdown(ctx context.Context) error {
+	defer s.abandon()
+	s.stopSweeping()
+	s.mu.Lock()
+	s.closing.Store(true)
+	for _, listener := range s.listeners {
+		discard(listener)
+	}
+	s.mu.Unlock()
+	for _, c := range s.openConns() {
+		c.stream.interruptRead()
+	}
+
+	done := make(chan struct{})
+	go func() {
+		s.running.Wait()
+		close(done)
+	}()
+	select {
+	case <-done:
+		return nil
+	case <-ctx.Done():
+	}
+	s.abandon()
+	select {
+	case <-done:
+	case <-time.After(farewellTime):
+		for _, c := range s.openConns() {
+			discard(c.stream.socket)
+		}
+		<-done
+	}
+	return ctx.Err()
+}

@@ -1,0 +1,127 @@
+package keyspace
+
+import (
+	"cmp"
+	"iter"
+	"math/rand/v2"
+	"slices"
+
+	"github.com/cespare/xxhash/v2"
+)
+
+// SmallHash is the most fields for which a hash lists them in the order of
+// their addition, as Redis does.
+const SmallHash = 128
+
+// Hash is a Redis hash. A nil Hash is empty.
+type Hash struct {
+	fields table[field]
+	added  uint64 // fields ever added
+}
+
+type field struct {
+	value string
+	order uint64
+}
+
+func fieldSum(s slot[field]) uint64 {
+	return combine(combine(s.hash, s.value.order), xxhash.Sum64String(s.value.value))
+}
+
+// Len returns the number of fields.
+func (h *Hash) Len() int {
+	if h == nil {
+		return 0
+	}
+	return h.fields.tree.Len()
+}
+
+// Get returns a field's value.
+func (h *Hash) Get(name []byte) (string, bool) {
+	if h == nil {
+		return "", false
+	}
+	s, ok := h.fields.find(name)
+	return s.value.value, ok
+}
+
+// All yields each field's name and value.
+func (h *Hash) All() iter.Seq2[string, string] {
+	return func(yield func(name, value string) bool) {
+		if h == nil {
+			return
+		}
+		slots := h.fields.all()
+		if h.Len() <= SmallHash {
+			slots = slices.Values(slices.SortedFunc(slots, func(a, b slot[field]) int {
+				return cmp.Compare(a.value.order, b.value.order)
+			}))
+		}
+		for s := range slots {
+			if !yield(s.name, s.value.value) {
+				return
+			}
+		}
+	}
+}
+
+// Scan visits a page of fields and returns the next cursor. A small hash is one page.
+func (h *Hash) Scan(cursor uint64, count int64, visit func(name, value string)) uint64 {
+	if h.Len() > SmallHash {
+		return h.fields.page(cursor, count, func(s slot[field]) { visit(s.name, s.value.value) })
+	}
+	for name, value := range h.All() {
+		visit(name, value)
+	}
+	return 0
+}
+
+// Random picks a field of a hash that is not empty.
+func (h *Hash) Random(random *rand.Rand) (name, value string) {
+	for s := range h.fields.around(random) {
+		return s.name, s.value.value
+	}
+	return "", ""
+}
+
+// SetField sets a field of the hash at key, whose entry is old, or nil if it
+// is missing. It returns the key's entry, and whether the field is new.
+func (db *DB) SetField(key []byte, old *Entry, name, value []byte) (_ *Entry, added bool) {
+	e := db.edit(key, old, true)
+	if e.hash == nil {
+		e.hash = &Hash{fields: newTable[field]()}
+	}
+	s, found := e.hash.fields.find(name)
+	if found {
+		e.valueSum -= fieldSum(s)
+	} else {
+		s = slot[field]{xxhash.Sum64(name), string(name), field{order: e.hash.added}}
+		e.hash.added++
+	}
+	s.value.value = string(value)
+	e.hash.fields.tree.ReplaceOrInsert(s)
+	e.valueSum += fieldSum(s)
+	db.commit(e)
+	return e, !found
+}
+
+// DeleteField returns the key's entry, nil once its last field is gone, and
+// whether the field was there.
+func (db *DB) DeleteField(old *Entry, name []byte) (_ *Entry, deleted bool) {
+	if old == nil {
+		return nil, false
+	}
+	s, found := old.hash.fields.find(name)
+	if !found {
+		return old, false
+	}
+	if old.hash.Len() == 1 {
+		db.Delete(old)
+		return nil, true
+	}
+	e := db.edit(nil, old, true)
+	e.hash.fields.tree.Delete(s)
+	e.valueSum -= fieldSum(s)
+	db.commit(e)
+	return e, true
+}
