@@ -1,0 +1,29 @@
+name: check
+
+on:
+  push:
+    branches: [main]
+  pull_request:
+
+permissions:
+  contents: read
+
+jobs:
+  check:
+    runs-on: ubuntu-24.04
+    timeout-minutes: 45
+    steps:
+      - uses: actions/checkout@v4
+      - uses: actions/setup-go@v5
+        with:
+          go-version-file: go.mod
+      - uses: actions/setup-java@v4
+        with:
+          distribution: temurin
+          java-version: "17"
+      - name: Keep the downloaded checkers
+        uses: actions/cache@v4
+        with:
+          path: ~/.cache/scarhw
+          key: checkers-${{ hashFiles('apalache/find.go', 'apalache/download.go', 'apalache/maven.go') }}
+      - run: make check CHECKFLAGS=--require-apalache

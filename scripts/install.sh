@@ -1,0 +1,93 @@
+#!/usr/bin/env bash
+# Installs whichever tools of the named groups are missing, from Debian's or Ubuntu's packages.
+# With nothing missing it does nothing, and needs neither root nor a network.
+set -euo pipefail
+
+usage="usage: scripts/install.sh {java|redis|rtl|net|shellcheck}..."
+search=$PATH:/usr/sbin:/sbin
+packages=()
+
+fail() {
+	echo "scripts/install.sh: $*" >&2
+	exit 2
+}
+
+# need COMMAND PACKAGE
+need() {
+	PATH=$search command -v "$1" >/dev/null || packages+=("$2")
+}
+
+# Looks where `scarhw check` does: on PATH, then in $JAVA_HOME.
+have_java() {
+	local java pattern='version "([0-9]+)'
+	for java in java "${JAVA_HOME:-/nonexistent}/bin/java"; do
+		if [[ $("$java" -version 2>&1) =~ $pattern ]] && ((BASH_REMATCH[1] >= 17)); then
+			return 0
+		fi
+	done
+	return 1
+}
+
+# Older releases have a default Java below 17, and newer ones have dropped 17.
+java_package() {
+	if [[ -n $(apt-cache show openjdk-17-jre-headless 2>/dev/null) ]]; then
+		echo openjdk-17-jre-headless
+	else
+		echo default-jre-headless
+	fi
+}
+
+find_missing() {
+	packages=()
+	for group in "$@"; do
+		case $group in
+		java)
+			have_java || packages+=("$(java_package)")
+			need mvn maven
+			;;
+		redis)
+			need redis-server redis-server
+			need redis-cli redis-tools
+			;;
+		rtl)
+			need verilator verilator
+			need g++ g++
+			need make make
+			need yosys yosys
+			need z3 z3
+			;;
+		net)
+			need tshark tshark
+			need nft nftables
+			need ip iproute2
+			;;
+		shellcheck) need shellcheck shellcheck ;;
+		*) fail "there is no group '$group'; $usage" ;;
+		esac
+	done
+}
+
+(($# > 0)) || fail "$usage"
+find_missing "$@"
+((${#packages[@]} > 0)) || exit 0
+
+command -v apt-get >/dev/null ||
+	fail "there is no apt-get here; install your system's equivalents of: ${packages[*]}"
+apt=(env DEBIAN_FRONTEND=noninteractive apt-get -q -o DPkg::Lock::Timeout=300)
+if [[ $(id -u) != 0 ]]; then
+	# sudo may ask for a password only where someone can type it.
+	if ! command -v sudo >/dev/null || ! { sudo -n true 2>/dev/null || [[ -t 0 ]]; }; then
+		fail "this needs root or sudo; as root, run: apt-get install ${packages[*]}"
+	fi
+	apt=(sudo "${apt[@]}")
+fi
+
+# One dead source fails the update, while the others may well have the packages.
+"${apt[@]}" update || echo "scripts/install.sh: apt-get update failed; trying the lists at hand" >&2
+find_missing "$@" # again, since the choice of Java depends on the lists
+echo "installing ${packages[*]}"
+"${apt[@]}" install -y --no-install-recommends "${packages[@]}" ||
+	fail "apt-get could not install: ${packages[*]}"
+
+find_missing "$@"
+((${#packages[@]} == 0)) || fail "installed, yet still missing from PATH or too old: ${packages[*]}"
