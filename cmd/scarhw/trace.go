@@ -1,0 +1,72 @@
+package main
+
+import (
+	"context"
+	"errors"
+	"flag"
+	"fmt"
+	"io"
+	"strings"
+	"time"
+
+	"github.com/scarhw/scarhw/conformance/tracecheck"
+)
+
+func init() {
+	register(command{
+		name:     "trace validate",
+		operands: "FILE...",
+		summary:  "have TLC judge a recorded run against the specs",
+		define:   defineTraceValidate,
+	})
+}
+
+// quietTraceTime is how long a validation runs before it shows its progress.
+const quietTraceTime = 10 * time.Second
+
+func defineTraceValidate(flags *flag.FlagSet) runFunc {
+	var checker tracecheck.Checker
+	flags.IntVar(&checker.Workers, "workers", 0, "how many JVMs run at once (default one per core, up to 8)")
+	flags.BoolVar(&checker.RefuseCut, "refuse-cut", false, "take a line that a crash cut off as an error, not a notice")
+	return func(ctx context.Context, files []string, stdout, stderr io.Writer) error {
+		if len(files) == 0 {
+			return errors.New("give the trace: one file per replica, or one for all")
+		}
+		if checker.Workers < 0 {
+			return errors.New("--workers cannot be negative")
+		}
+		began := time.Now()
+		checker.Log = stderr
+		checker.Progress = func(events int) {
+			if time.Since(began) > quietTraceTime {
+				_, _ = fmt.Fprintf(stderr, "%d events so far\n", events)
+			}
+		}
+		report := checker.Validate(ctx, tracecheck.Files(files...))
+		for _, notice := range report.Notices {
+			_, _ = fmt.Fprintln(stderr, "notice:", notice)
+		}
+		switch report.Verdict {
+		case tracecheck.Accepted:
+			printAcceptedTrace(stdout, report, time.Since(began))
+			return nil
+		case tracecheck.Rejected:
+			_, _ = fmt.Fprintf(stdout, "rejected, after %d events that TLC accepted\n%v\n", report.Events, report.Rejection)
+			return exitStatus(exitViolation)
+		}
+		return report.Err()
+	}
+}
+
+func printAcceptedTrace(w io.Writer, r tracecheck.Report, took time.Duration) {
+	_, _ = fmt.Fprintf(w, "accepted by TLC: %d events, %d replicas, %d instances, in %.1f s\n",
+		r.Events, r.Replicas, r.Instances, took.Seconds())
+	for _, action := range tracecheck.Actions() {
+		if steps := r.Actions[action]; steps > 0 {
+			_, _ = fmt.Fprintf(w, "  %-12s %8d\n", action, steps)
+		}
+	}
+	if never := tracecheck.Unexercised(r); len(never) > 0 {
+		_, _ = fmt.Fprintf(w, "not exercised: %s\n", strings.Join(never, ", "))
+	}
+}

@@ -1,0 +1,97 @@
+package tracecheck
+
+import (
+	"fmt"
+	"maps"
+	"slices"
+
+	"github.com/scarhw/scarhw/trace"
+)
+
+// awaited returns a cause that e must still wait for.
+func (s *sequencer) awaited(e *trace.Event, done map[cause]bool) (cause, bool) {
+	for _, c := range needs(e) {
+		if !done[c] && !s.holds(c, e) {
+			return c, true
+		}
+	}
+	return cause{}, false
+}
+
+// holds covers the causes that outlast an instance.
+func (s *sequencer) holds(c cause, e *trace.Event) bool {
+	switch c.kind {
+	case trace.Answer:
+		return s.inbox.suffices(e.Query, s.now.instance, s.now.ledger.seats)
+	case trace.Broadcast:
+		mark := trace.Mark{Origin: c.replica, Session: c.session, Seq: c.number}
+		_, sent := s.now.sent[mark]
+		return sent || s.predates(mark)
+	}
+	return false
+}
+
+// predates is whether a batch may have been broadcast before the trace began.
+func (s *sequencer) predates(m trace.Mark) bool {
+	origin := s.rec.replicas[m.Origin]
+	return s.midLife() && m.Session < s.horizon &&
+		(origin == nil || origin.firstBroadcast == nil || compareMarks(m, *origin.firstBroadcast) < 0)
+}
+
+func (s *sequencer) midLife() bool { return s.rec.earliest.Instance > 1 }
+
+// ready picks a head whose causes have all happened, or returns nil. Answers go
+// last, and the most pressing first, so that few of them are held at a time.
+func (s *sequencer) ready(heads []*cursor) *cursor {
+	var answer *cursor
+	for i := range heads {
+		// Going on with the last pick spares most of the search in a large cluster.
+		at := (s.lastPick + i) % len(heads)
+		switch e := heads[at].queue[0]; {
+		case e.Kind != trace.Answer:
+			if _, waits := s.awaited(e.Event, s.done); !waits {
+				s.lastPick = at
+				return heads[at]
+			}
+		case answer == nil || s.inbox.lead(e.Query) < s.inbox.lead(answer.queue[0].Query):
+			answer = heads[at]
+		}
+	}
+	return answer
+}
+
+// culprit picks, of heads that all wait, one whose cause is nowhere in the
+// instance, rather than one that only waits behind it. TLC will reject it.
+func (s *sequencer) culprit(heads []*cursor) (*cursor, cause, error) {
+	eventually := maps.Clone(s.done)
+	err := s.lives.upcoming(s.now.instance, func(e entry) {
+		if effects(e.Event, eventually); e.Kind == trace.Answer {
+			eventually[cause{kind: trace.Answer, text: e.Query}] = true
+		}
+	})
+	for _, head := range heads {
+		if c, waits := s.awaited(head.queue[0].Event, eventually); waits {
+			return head, c, err
+		}
+	}
+	c, _ := s.awaited(heads[0].queue[0].Event, s.done)
+	return heads[0], c, err
+}
+
+// gap explains a missing cause by a hole in the input, or returns "".
+func (s *sequencer) gap(c cause) string {
+	for _, seat := range s.now.ledger.seats {
+		if seat.Incarnation == "" || c.replica != 0 && c.replica != seat.ID {
+			continue
+		}
+		r := s.rec.replicas[seat.ID]
+		if r == nil {
+			return fmt.Sprintf("replica %d is a member, and no file that was given has its events", seat.ID)
+		}
+		ended := !slices.ContainsFunc(s.lives.active, func(c *cursor) bool { return c.start.Replica == seat.ID && len(c.queue) > 0 })
+		if r.cutFile != "" && ended && r.lives[len(r.lives)-1].start.place <= s.now.instance {
+			return fmt.Sprintf("%s, which has the events of replica %d, is cut off before that", r.cutFile, seat.ID)
+		}
+	}
+	return ""
+}
