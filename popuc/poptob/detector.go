@@ -124,11 +124,11 @@ func (n *Node) reachable(among popuc.Set) popuc.Set {
 	return found
 }
 
-// quorumInReach leaves out a replica that is known to have lost its disk.
+// quorumInReach leaves out replicas that have no state yet, or have lost their disk.
 func (n *Node) quorumInReach() bool {
 	count := 0
 	for id := range n.reachable(n.ledger.voters).All() {
-		if id == n.config.ID && n.voting || id != n.config.ID && !n.lostDisk(id) {
+		if id == n.config.ID && n.voting || n.peers[id].position > 0 && !n.lostDisk(id) {
 			count++
 		}
 	}

@@ -103,6 +103,7 @@ func (n *Node) applyChange(b *batch, tickets []uint64) {
 	c := readChange(b.payload)
 	err := n.ledger.reseat(c)
 	if err == nil && n.started {
+		n.sync() // an operator who has seen this change may go on to wipe another disk
 		n.retired = n.retired || c.op == opRemove && c.id == n.config.ID
 		n.notice([...]string{opAdd: "member added", opAdmit: "member given its vote", opRemove: "member removed"}[c.op], popuc.SetOf(c.id))
 		n.reseated()

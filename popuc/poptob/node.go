@@ -200,11 +200,15 @@ func (n *Node) runInstances() {
 }
 
 func (n *Node) wantsInstance() bool {
-	if n.lag.unanswered {
-		return true // whoever has the decision is out of reach
+	if n.behind() && !n.lag.unanswered {
+		return false
 	}
-	return !n.behind() && (n.config.Heartbeats || !n.rounds.holding[1].Empty() ||
-		n.outbox.busy() || !n.carried.origins.Empty() || n.readsAwaitInstance())
+	if !n.rounds.holding[1].Empty() {
+		return true
+	}
+	// With no quorum in reach, commands stay queued, where they can still be withdrawn.
+	return (n.config.Heartbeats || n.lag.unanswered || n.outbox.busy() || !n.carried.origins.Empty() ||
+		n.readsAwaitInstance()) && n.quorumInReach()
 }
 
 // enter sets up the instance that the ledger has just reached.
