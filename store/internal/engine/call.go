@@ -50,12 +50,11 @@ func (c *call) runBatch(b *batch, result *Result) {
 		if b.Transaction {
 			limitFrom = 0
 		}
-		switch command := Lookup(r.args[0]); {
-		case command == nil:
+		if command := Lookup(r.args[0]); command == nil {
 			c.out.Error(resp.Errorf("ERR unknown command '%.128s'", r.args[0]))
-		case !ArityAllows(command.Arity, len(r.args)):
-			c.out.Error(resp.WrongArity(command.Name))
-		default:
+		} else if err := command.Check(r.args); err != nil {
+			c.out.Error(err)
+		} else {
 			c.run(command, r.db, r.args, limitFrom)
 		}
 		if c.mustApply {

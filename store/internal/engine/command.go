@@ -48,7 +48,9 @@ const (
 
 var commands = func() map[string]*Command {
 	byName := map[string]*Command{}
-	for _, command := range slices.Concat(stringCommands, counterCommands, keyCommands, expiryCommands) {
+	for _, command := range slices.Concat(
+		stringCommands, counterCommands, bitCommands, hashCommands, keyCommands, expiryCommands, scanCommands, objectCommands,
+	) {
 		byName[command.Name] = &command
 	}
 	return byName
@@ -72,8 +74,21 @@ func ByName[T any](table map[string]*T, name []byte) *T {
 	return table[string(lower[:len(name)])]
 }
 
-// ArityAllows reports whether a request of count words suits an arity.
-func ArityAllows(arity, count int) bool { return count == arity || arity < 0 && count >= -arity }
+// CheckArity refuses a request with too few or too many words.
+func CheckArity(name string, arity int, args [][]byte) error {
+	if len(args) == arity || arity < 0 && len(args) >= -arity {
+		return nil
+	}
+	return resp.WrongArity(name)
+}
+
+// Check finds the mistakes for which Redis would not even queue a request.
+func (c *Command) Check(args [][]byte) error {
+	if c.Name == "object" && len(args) > 1 {
+		return checkObject(args)
+	}
+	return CheckArity(c.Name, c.Arity, args)
+}
 
 // ReplySize says how large the reply to args can get.
 func (c *Command) ReplySize(args [][]byte) ReplySize {

@@ -2,9 +2,11 @@ package engine
 
 import (
 	"bytes"
+	"fmt"
 
 	"github.com/scarhw/scarhw/store/internal/keyspace"
 	"github.com/scarhw/scarhw/store/internal/resp"
+	"github.com/zeebo/xxh3"
 )
 
 // setOption is a word that SET and its kin take after their fixed arguments.
@@ -101,9 +103,13 @@ func (o setOptions) permits(e *keyspace.Entry) (bool, error) {
 		return false, errWrongType
 	case o.has(optIfEq | optIfNe):
 		return bytes.Equal(e.Text(), o.expected) == o.has(optIfEq), nil
+	case len(o.expected) != 16:
+		return false, resp.Error("ERR must be exactly 16 hexadecimal characters")
 	}
-	return false, resp.Error("ERR unsupported condition: IFDEQ and IFDNE")
+	return resp.Is(o.expected, digestOf(e)) == o.has(optIfDigestEq), nil
 }
+
+func digestOf(e *keyspace.Entry) string { return fmt.Sprintf("%016x", xxh3.Hash(e.Text())) }
 
 func set(c *call, args [][]byte) error {
 	o, err := parseSetOptions(args[3:], ^optPersist)

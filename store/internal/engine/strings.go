@@ -5,6 +5,7 @@ import "github.com/scarhw/scarhw/store/internal/resp"
 var stringCommands = []Command{
 	{"append", 3, oneKey, writes, Small, appendText},
 	{"delex", -2, oneKey, writes, Small, delex},
+	{"digest", 2, oneKey, reads, Small, digest},
 	{"get", 2, oneKey, reads, OneValue, get},
 	{"getdel", 2, oneKey, writes, OneValue, getdel},
 	{"getex", -2, oneKey, writes, OneValue, getex},
@@ -49,6 +50,16 @@ func mget(c *call, args [][]byte) error {
 func strlen(c *call, args [][]byte) error {
 	e, err := c.findString(args[1])
 	c.out.Int(len(e.Text()))
+	return err
+}
+
+func digest(c *call, args [][]byte) error {
+	e, err := c.findString(args[1])
+	if e == nil {
+		c.out.Null()
+	} else {
+		c.out.BulkString(digestOf(e))
+	}
 	return err
 }
 

@@ -1,6 +1,7 @@
 package front
 
 import (
+	"bytes"
 	"fmt"
 	"maps"
 	"slices"
@@ -92,7 +93,7 @@ var httpGuard = &localCommand{"post", -1, beforeAuth | neverQueued, func(c *conn
 // resolve finds the local or the engine command for a request, and checks its arity.
 func resolve(args [][]byte) (*localCommand, *engine.Command, error) {
 	if command := engine.Lookup(args[0]); command != nil && command.Name != "watch" {
-		return nil, command, checkArity(command.Name, command.Arity, args)
+		return nil, command, command.Check(args)
 	}
 	local := engine.ByName(localCommands, args[0])
 	switch {
@@ -106,14 +107,7 @@ func resolve(args [][]byte) (*localCommand, *engine.Command, error) {
 			return nil, nil, resp.Errorf("ERR unknown subcommand '%.128s'. Try %s HELP.", args[1], strings.ToUpper(parent))
 		}
 	}
-	return local, nil, checkArity(local.name, local.arity, args)
-}
-
-func checkArity(name string, arity int, args [][]byte) error {
-	if !engine.ArityAllows(arity, len(args)) {
-		return resp.WrongArity(name)
-	}
-	return nil
+	return local, nil, engine.CheckArity(local.name, local.arity, args)
 }
 
 func unknownCommand(args [][]byte) error {
@@ -126,6 +120,7 @@ func unknownCommand(args [][]byte) error {
 		if len(quoted) >= shown {
 			break
 		}
+		arg, _, _ = bytes.Cut(arg, []byte{0}) // as Redis, which prints C strings
 		quoted += fmt.Sprintf("'%s' ", arg[:min(len(arg), shown-len(quoted))])
 	}
 	return resp.Errorf("ERR unknown command '%.128s', with args beginning with: %s", args[0], quoted)

@@ -79,7 +79,7 @@ func commandGetKeys(c *conn, args [][]byte) error {
 		return resp.Error("ERR Invalid command specified")
 	case command == nil || command.Keys.First == 0:
 		return resp.Error("ERR The command has no key arguments")
-	case !engine.ArityAllows(command.Arity, len(args)):
+	case command.Check(args) != nil:
 		return resp.Error("ERR Invalid number of arguments specified for command")
 	}
 	var keys []string

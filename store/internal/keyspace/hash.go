@@ -84,9 +84,39 @@ func (h *Hash) Random(random *rand.Rand) (name, value string) {
 	return "", ""
 }
 
+// Repeating yields random fields of a hash that is not empty, without end.
+func (h *Hash) Repeating(random *rand.Rand) iter.Seq2[string, string] {
+	return func(yield func(name, value string) bool) {
+		for yield(h.Random(random)) {
+		}
+	}
+}
+
+// Sample yields count different fields; count is at most Len.
+func (h *Hash) Sample(random *rand.Rand, count int) iter.Seq2[string, string] {
+	return func(yield func(name, value string) bool) {
+		wanted, left, slots := count, h.Len(), h.fields.all()
+		if left > 8*count+SmallHash {
+			// Choose within a random stretch, so that the cost follows count.
+			left, slots = 8*count+SmallHash, h.fields.around(random)
+		}
+		for s := range slots {
+			if wanted == 0 {
+				return
+			}
+			if random.IntN(left) < wanted {
+				if wanted--; !yield(s.name, s.value.value) {
+					return
+				}
+			}
+			left--
+		}
+	}
+}
+
 // SetField sets a field of the hash at key, whose entry is old, or nil if it
-// is missing. It returns the key's entry, and whether the field is new.
-func (db *DB) SetField(key []byte, old *Entry, name, value []byte) (_ *Entry, added bool) {
+// is missing. It returns the key's entry.
+func (db *DB) SetField(key []byte, old *Entry, name, value []byte) *Entry {
 	e := db.edit(key, old, true)
 	if e.hash == nil {
 		e.hash = &Hash{fields: newTable[field]()}
@@ -102,26 +132,25 @@ func (db *DB) SetField(key []byte, old *Entry, name, value []byte) (_ *Entry, ad
 	e.hash.fields.tree.ReplaceOrInsert(s)
 	e.valueSum += fieldSum(s)
 	db.commit(e)
-	return e, !found
+	return e
 }
 
-// DeleteField returns the key's entry, nil once its last field is gone, and
-// whether the field was there.
-func (db *DB) DeleteField(old *Entry, name []byte) (_ *Entry, deleted bool) {
+// DeleteField returns the key's entry, which is nil once its last field is gone.
+func (db *DB) DeleteField(old *Entry, name []byte) *Entry {
 	if old == nil {
-		return nil, false
+		return nil
 	}
 	s, found := old.hash.fields.find(name)
 	if !found {
-		return old, false
+		return old
 	}
 	if old.hash.Len() == 1 {
 		db.Delete(old)
-		return nil, true
+		return nil
 	}
 	e := db.edit(nil, old, true)
 	e.hash.fields.tree.Delete(s)
 	e.valueSum -= fieldSum(s)
 	db.commit(e)
-	return e, true
+	return e
 }

@@ -44,17 +44,22 @@ func (t table[V]) all() iter.Seq[slot[V]] {
 	return func(yield func(slot[V]) bool) { t.tree.Ascend(yield) }
 }
 
+// cursorShift leaves a cursor the top 53 bits of a hash, since some clients
+// keep it in a double or a signed integer.
+const cursorShift = 64 - 53
+
 // page visits about count slots from cursor on, and returns the next cursor,
-// or 0 at the end. Names of equal hash stay in one page.
+// or 0 at the end. Names that share a cursor stay in one page.
 func (t table[V]) page(cursor uint64, count int64, visit func(slot[V])) (next uint64) {
 	var last uint64
-	t.tree.AscendGreaterOrEqual(slot[V]{hash: cursor}, func(s slot[V]) bool {
-		if count <= 0 && s.hash != last {
-			next = s.hash
+	t.tree.AscendGreaterOrEqual(slot[V]{hash: cursor << cursorShift}, func(s slot[V]) bool {
+		at := s.hash >> cursorShift
+		if count <= 0 && at != last {
+			next = at
 			return false
 		}
 		visit(s)
-		count, last = count-1, s.hash
+		count, last = count-1, at
 		return true
 	})
 	return next

@@ -1,0 +1,34 @@
+package storetest
+
+import (
+	"net"
+	"os"
+	"os/exec"
+	"path/filepath"
+	"testing"
+)
+
+// StartRedis runs a real redis-server on a Unix socket until the test ends.
+func StartRedis(t testing.TB) net.Addr {
+	t.Helper()
+	dir, err := os.MkdirTemp("", "redis") // t.TempDir can be too long for a socket's path
+	if err != nil {
+		t.Fatal(err)
+	}
+	t.Cleanup(func() { _ = os.RemoveAll(dir) })
+	address := &net.UnixAddr{Net: "unix", Name: filepath.Join(dir, "socket")}
+	server := exec.Command("redis-server", "--port", "0", "--unixsocket", address.Name, "--dir", dir, "--save", "",
+		"--proto-max-bulk-len", "8mb", "--hash-max-listpack-entries", "128")
+	if err := server.Start(); err != nil {
+		t.Fatalf("this test needs redis-server: %v", err)
+	}
+	t.Cleanup(func() {
+		_ = server.Process.Kill()
+		_ = server.Wait() // reports the kill
+	})
+	Eventually(t, "redis-server listens", func() bool {
+		socket, err := net.Dial(address.Net, address.Name)
+		return err == nil && socket.Close() == nil
+	})
+	return address
+}
