@@ -40,12 +40,14 @@ type Model struct {
 	Steps int
 	// Complete demands that Apalache find every run shorter than Steps, so that the bound hides nothing.
 	Complete bool
+	// Args and JVMFlags are added to the job. They are for Checker, and a fallback drops them.
+	Args, JVMFlags []string
 	// MustFail demands a violation of the model's one invariant or property.
 	MustFail bool
 
 	// Fallback is what TLC checks when Apalache is absent. With nil the model is then not run.
 	Fallback *Fallback
-	// Cost is a rough run time. The longest models start first.
+	// Cost is a rough run time. The longest models start first, and TLC tunes Java for brief ones.
 	Cost time.Duration
 	// Long keeps a model out of the default stages.
 	Long bool
@@ -57,6 +59,9 @@ type Fallback struct {
 	Size      string
 	Constants []string
 }
+
+// briefRun is the cost below which Java's optimising compiler takes more time than it saves.
+const briefRun = 5 * time.Second
 
 var table []Model
 
@@ -75,7 +80,7 @@ func (m Model) WithoutApalache() (Model, bool) {
 	if f == nil {
 		return m, false
 	}
-	m.Checker, m.Fallback = ByTLC, nil
+	m.Checker, m.Fallback, m.Args, m.JVMFlags = ByTLC, nil, nil, nil
 	m.Module, m.Size = cmp.Or(f.Module, m.Module), cmp.Or(f.Size, m.Size)
 	if f.Constants != nil {
 		m.Constants = f.Constants
@@ -125,10 +130,15 @@ func (m Model) Job() Job {
 	}
 	section("INVARIANTS", m.Invariants...)
 	section("PROPERTIES", m.Properties...)
+	job := Job{Module: m.Module, Config: config.String(), Args: []string{"--no-deadlock", fmt.Sprintf("--length=%d", m.Steps)}}
 	if m.Checker == ByTLC {
-		return Job{Module: m.Module, Config: config.String() + m.TLCConfig + "\n", Args: []string{"-deadlock"}}
+		job.Config, job.Args = job.Config+m.TLCConfig+"\n", []string{"-deadlock"}
+		if m.Cost < briefRun {
+			job.JVMFlags = []string{"-XX:TieredStopAtLevel=1", "-XX:-UseParallelGC", "-XX:+UseSerialGC"}
+		}
 	}
-	return Job{Module: m.Module, Config: config.String(), Args: []string{"--no-deadlock", fmt.Sprintf("--length=%d", m.Steps)}}
+	job.Args, job.JVMFlags = append(job.Args, m.Args...), append(job.JVMFlags, m.JVMFlags...)
+	return job
 }
 
 // Judge compares a result with what the model expects. Holds means "as expected",

@@ -10,11 +10,15 @@ func init() {
 	const paper, recoverable = "paper", "recoverable"
 	// At N = 3 TLC can do all that Apalache does. Above, it can do one fault.
 	for _, rule := range []string{paper, recoverable} {
-		register(
+		for _, m := range []Model{
 			roundsHold(rounds{3, rule, "{0, 1, 3}", "{1, 2, 3}", "none"}, "", 8*time.Second),
 			roundsHold(rounds{4, rule, "{0, 1, 4}", "{1}", "none"}, "{1, 2, 3, 4}", 15*time.Second),
-			roundsHold(rounds{5, rule, "{0, 1, 2, 5}", "{1}", "none"}, "{1, 2}", 80*time.Second),
-		)
+			roundsHold(rounds{5, rule, "{0, 1, 2, 5}", "{1}", "none"}, "{1, 2}", 50*time.Second),
+		} {
+			again := m // a second opinion, by the default encoding
+			again.Name, again.Args, again.Fallback, again.Long = m.Name+"-oopsla19", nil, nil, true
+			register(m, again)
+		}
 	}
 	oneFault := func(rule, flaw string) rounds { return rounds{3, rule, "{1}", "{1, 2, 3}", flaw} }
 	anyFaults := rounds{3, paper, "{3}", "{1, 2, 3}", "none"}
@@ -52,6 +56,8 @@ func (r rounds) model(name string) Model {
 		Steps:    lastRound + 1, // one more than there are, to show that there are no more
 		Complete: true,
 		Fallback: &Fallback{},
+		// Over twice as fast here as the default encoding, but marked experimental.
+		Args: []string{"--smt-encoding=funArrays"},
 	}
 }
 

@@ -1,6 +1,7 @@
 package apalache
 
 import (
+	"fmt"
 	"regexp"
 	"strconv"
 	"strings"
@@ -20,7 +21,7 @@ var (
 
 	apalacheOutcome    = regexp.MustCompile(`(?m)^The outcome is: (\w+)`)
 	apalacheConditions = regexp.MustCompile(`conditions from the invariant (\S+).*\n.*VCGen produced (\d+) `)
-	apalacheViolation  = regexp.MustCompile(`(?m)^State \d+: \w+ invariant (\d+).* violated\.`)
+	apalacheViolation  = regexp.MustCompile(`(?m)^State \d+: (\w+) invariant (\d+).* violated\.`)
 )
 
 // An outcome needs both the exit code and the checker's own words. Anything else is Unknown.
@@ -85,18 +86,25 @@ func readApalache(run finished) Result {
 	return run.result(Unknown, "")
 }
 
-// violatedInvariant recovers a name from a number: Apalache splits each
-// invariant into conditions, and numbers those in order.
+// violatedInvariant recovers a name from the number that Apalache reports. It
+// splits invariants into conditions and numbers those of each kind in an order
+// of its own, so the name is certain only where nothing was split or mixed.
 func violatedInvariant(output string) string {
-	number, _ := strconv.Atoi(apalacheViolation.FindStringSubmatch(output)[1]) // digits, by the pattern
+	violation := apalacheViolation.FindStringSubmatch(output)
+	number, _ := strconv.Atoi(violation[2]) // digits, by the pattern
+	var names []string
+	split := false
 	for _, invariant := range apalacheConditions.FindAllStringSubmatch(output, -1) {
-		conditions, _ := strconv.Atoi(invariant[2])
-		if number < conditions {
-			return invariant[1]
-		}
-		number -= conditions
+		names = append(names, invariant[1])
+		split = split || invariant[2] != "1"
 	}
-	return "an invariant"
+	switch {
+	case len(names) == 1:
+		return names[0]
+	case !split && number < len(names) && strings.Contains(output, fmt.Sprintf("Checking %d %s invariants", len(names), violation[1])):
+		return names[number]
+	}
+	return "one of " + strings.Join(names, ", ")
 }
 
 func readTypecheck(run finished) Result {

@@ -110,54 +110,63 @@ Losable == {link \in Procs \X Procs:
                 /\ Offered(link[1], link[2])
                 /\ link[1] \in faulty \/ link[2] \in faulty}
 
-\* Each running p receives from heard[p], and then crashes or closes the round.
-\* @type: (Int -> Set(Int), Set(Int)) => Bool;
-CloseRound(heard, crashing) ==
-    LET \* What p knows once the round's messages are in.
-        merged == [p \in Procs |-> {v \in Followed:
-                      v \in V[p] \/ \E q \in Procs: q \in heard[p] /\ v \in V[q]}]
-        known == [p \in Procs |-> {x \in Procs:
-                      x \in locked[p] \/ \E q \in Procs: q \in heard[p] /\ x \in locked[q]}]
-        silent == [p \in Procs |-> {q \in Procs:
-                      /\ q # p /\ q \notin heard[p]
-                      /\ q \notin known[p] \/ Flaw = "suspect-locked"}]
-        LockQuorum(p) == Cardinality(known[p]) >= (IF Rule = "paper" THEN T + 1 ELSE Q)
-        \* The recoverable rule does not wait for the close of the round.
-        Early(p) == Rule = "recoverable" /\ p \in locked[p] /\ LockQuorum(p)
-        alive == {p \in Procs: Running(p) /\ p \notin crashing}
-        closing == {p \in alive: ~Early(p) /\ Cardinality(silent[p]) <= T}
-        Clean(p) == round > Cardinality(silent[p]) + (IF Flaw = "late-lock" THEN 1 ELSE 0)
-        locking == {p \in closing: p \notin locked[p] /\ (Clean(p) \/ known[p] # {})}
-        PaperDecides(p) == Rule = "paper" /\ ((p \in locked[p] /\ LockQuorum(p)) \/ round > T)
-        sending == {p \in closing: ~PaperDecides(p) /\ round < LastRound}
-        \* Its own lock completes the quorum, and it has just told the others.
-        Completes(p) == Rule = "recoverable" /\ p \in locking /\ Cardinality(known[p]) + 1 >= Q
-    IN
-    /\ round' = round + 1
-    /\ status' = [p \in Procs |->
-           IF ~Running(p) THEN status[p]
-           ELSE IF p \in crashing THEN "crashed"
-           ELSE IF Early(p) THEN "decided"
-           ELSE IF p \notin closing THEN "quit"
-           ELSE IF PaperDecides(p) THEN "decided"
-           ELSE IF p \notin sending THEN "stalled"
-           ELSE IF Completes(p) THEN "decided"
-           ELSE "running"]
-    /\ r' = [p \in Procs |-> IF p \in sending THEN round + 1 ELSE r[p]]
-    /\ V' = [p \in Procs |-> {v \in Followed:
-           v \in merged[p] \/ (Flaw = "fill-gaps" /\ p \in closing /\ v \in silent[p])}]
-    /\ suspect' = [p \in Procs |-> {q \in Procs: p \in sending /\ q \in silent[p]}]
-    /\ locked' = [p \in Procs |-> {q \in Procs: q \in known[p] \/ (q = p /\ p \in locking)}]
-    /\ lockRound' = [p \in Procs |-> IF p \in locking THEN round ELSE lockRound[p]]
-    /\ lockValue' = [p \in Procs |-> {v \in Followed:
-           IF p \in locking THEN v \in V'[p] ELSE v \in lockValue[p]}]
-    /\ UNCHANGED <<faulty, proposed>>
+\* What each process holds once it has merged what the senders it heard hold.
+\* @type: (Int -> Set(Int), Set(Int), Int -> Set(Int)) => (Int -> Set(Int));
+Merged(held, universe, heard) ==
+    [p \in Procs |-> {x \in universe: x \in held[p] \/ \E q \in Procs: q \in heard[p] /\ x \in held[q]}]
 
+\* Whom each process suspects if it closes the round.
+\* @type: (Int -> Set(Int), Int -> Set(Int)) => (Int -> Set(Int));
+Silent(heard, known) ==
+    [p \in Procs |-> {q \in Procs:
+        /\ q # p /\ q \notin heard[p]
+        /\ q \notin known[p] \/ Flaw = "suspect-locked"}]
+
+\* The round's messages are in, so that p holds merged[p] and knows of the locks
+\* of known[p]. Each running process now crashes, decides or closes the round.
+\* @type: (Int -> Set(Int), Int -> Set(Int), Int -> Set(Int), Set(Int)) => Bool;
+CloseRound(merged, known, silent, crashing) ==
+    LET LockQuorum(p) == p \in locked[p] /\ Cardinality(known[p]) >= (IF Rule = "paper" THEN T + 1 ELSE Q)
+        \* The recoverable rule does not wait for the close of the round.
+        Early(p) == Rule = "recoverable" /\ LockQuorum(p)
+        Closes(p) == Running(p) /\ p \notin crashing /\ ~Early(p) /\ Cardinality(silent[p]) <= T
+        Clean(p) == round > Cardinality(silent[p]) + (IF Flaw = "late-lock" THEN 1 ELSE 0)
+        PaperDecides(p) == Rule = "paper" /\ (LockQuorum(p) \/ round > T)
+    IN
+    \E closing \in {{p \in Procs: Closes(p)}}:
+    \E locking \in {{p \in closing: p \notin locked[p] /\ (Clean(p) \/ known[p] # {})}}:
+    \E sending \in {{p \in closing: ~PaperDecides(p) /\ round < LastRound}}:
+        /\ round' = round + 1
+        /\ status' = [p \in Procs |->
+               IF ~Running(p) THEN status[p]
+               ELSE IF p \in crashing THEN "crashed"
+               ELSE IF Early(p) THEN "decided"
+               ELSE IF p \notin closing THEN "quit"
+               ELSE IF PaperDecides(p) THEN "decided"
+               ELSE IF p \notin sending THEN "stalled"
+               \* Its own lock completes the quorum, and it has just told the others.
+               ELSE IF Rule = "recoverable" /\ p \in locking /\ Cardinality(known[p]) + 1 >= Q THEN "decided"
+               ELSE "running"]
+        /\ r' = [p \in Procs |-> IF p \in sending THEN round + 1 ELSE r[p]]
+        /\ V' = [p \in Procs |-> {v \in Followed:
+               v \in merged[p] \/ (Flaw = "fill-gaps" /\ p \in closing /\ v \in silent[p])}]
+        \* Only a sender's suspects matter from here on.
+        /\ suspect' = [p \in Procs |-> {q \in Procs: p \in sending /\ q \in silent[p]}]
+        /\ locked' = [p \in Procs |-> {q \in Procs: q \in known[p] \/ (q = p /\ p \in locking)}]
+        /\ lockRound' = [p \in Procs |-> IF p \in locking THEN round ELSE lockRound[p]]
+        /\ lockValue' = [p \in Procs |-> {v \in Followed:
+               IF p \in locking THEN v \in V'[p] ELSE v \in lockValue[p]}]
+        /\ UNCHANGED <<faulty, proposed>>
+
+\* "\E x \in {e}" names e. Unlike with LET, both checkers then evaluate e only once.
 Next ==
     /\ round <= LastRound
-    /\ \E lost \in SUBSET Losable, crashing \in SUBSET {p \in faulty: Running(p)}:
-           LET heard == [p \in Procs |-> {q \in Procs: Offered(q, p) /\ <<q, p>> \notin lost}]
-           IN CloseRound(heard, crashing)
+    /\ \E lost \in SUBSET Losable:
+       \E heard \in {[p \in Procs |-> {q \in Procs: Offered(q, p) /\ <<q, p>> \notin lost}]}:
+       \E merged \in {Merged(V, Followed, heard)}, known \in {Merged(locked, Procs, heard)}:
+       \E silent \in {Silent(heard, known)}:
+       \E crashing \in SUBSET {p \in faulty: Running(p)}:
+           CloseRound(merged, known, silent, crashing)
 
 -----------------------------------------------------------------------------
 Decided(p) == status[p] = "decided"
