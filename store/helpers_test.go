@@ -30,19 +30,27 @@ func startStore(t testing.TB, replicas int, options store.Options) *testStore {
 	for i, engine := range s.engines {
 		server, err := store.NewServer(s.Member(i), engine, options)
 		must(t, err)
-		listener, err := net.Listen("tcp", "127.0.0.1:0")
-		must(t, err)
-		served := make(chan error, 1)
-		go func() { served <- server.Serve(listener) }()
-		t.Cleanup(func() {
-			ctx, cancel := context.WithTimeout(context.Background(), storetest.Patience)
-			defer cancel()
-			must(t, server.Shutdown(ctx))
-			must(t, <-served)
-		})
-		s.servers, s.addresses = append(s.servers, server), append(s.addresses, listener.Addr())
+		s.servers, s.addresses = append(s.servers, server), append(s.addresses, s.serve(server, "tcp", "127.0.0.1:0"))
 	}
 	return s
+}
+
+func (s *testStore) serve(server *store.Server, network, address string) net.Addr {
+	listener, err := net.Listen(network, address)
+	must(s.t, err)
+	served := make(chan error, 1)
+	go func() { served <- server.Serve(listener) }()
+	s.t.Cleanup(func() {
+		ctx, cancel := context.WithTimeout(context.Background(), storetest.Patience)
+		defer cancel()
+		must(s.t, server.Shutdown(ctx))
+		must(s.t, <-served)
+	})
+	return listener.Addr()
+}
+
+func (s *testStore) listenUnix() net.Addr {
+	return s.serve(s.servers[0], "unix", storetest.SocketPath(s.t))
 }
 
 func (s *testStore) dial(replica int) *storetest.Client {

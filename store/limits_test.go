@@ -18,6 +18,7 @@ func TestValuesOf8MiBFit(t *testing.T) {
 	for _, grow := range []string{"APPEND copy x", "SETRANGE k 8388608 x", "BITFIELD k SET u8 67108860 1"} {
 		c.Check(grow, "-ERR string exceeds maximum allowed size...")
 	}
+	c.Check("KEYS "+strings.Repeat("*", 5000), "-ERR pattern exceeds...")
 	c.Check("LCS k copy", "-ERR the product of the lengths exceeds...")
 }
 
@@ -69,7 +70,6 @@ func TestLargeReplyIsRefusedAndItsWriteKept(t *testing.T) {
 	c.Check("HSET h f "+value, ":1")
 	c.Check("MGET k k k", refused)
 	c.Check("HRANDFIELD h -1000000 WITHVALUES", refused)
-	c.Check("KEYS "+strings.Repeat("*", 1000), "*[...")
 	c.Send(strings.Repeat("GETEX k\n", 40))
 	for range 40 {
 		c.Expect("$" + value) // the limit is for each reply, not for a pipeline

@@ -1,6 +1,7 @@
 package store_test
 
 import (
+	"context"
 	"crypto/ed25519"
 	"crypto/rand"
 	"crypto/tls"
@@ -8,6 +9,7 @@ import (
 	"errors"
 	"io"
 	"net"
+	"strings"
 	"testing"
 	"time"
 
@@ -36,6 +38,19 @@ func TestPassword(t *testing.T) {
 	stranger.Send("*2\r\n$4\r\nAUTH\r\n$1000000\r\n")
 	stranger.Expect("-NOAUTH...")
 	stranger.ExpectClosed()
+}
+
+func TestAdminCommand(t *testing.T) {
+	admin := func(_ context.Context, args []string) ([]byte, error) {
+		if args[0] == "fail" {
+			return nil, errors.New("two\nlines")
+		}
+		return []byte(strings.Join(args, ",")), nil
+	}
+	c := startStore(t, 1, store.Options{Password: "secret", Admin: admin}).dial(0)
+	c.Send("SCARHW a\nAUTH secret\nSCARHW a b\nSCARHW fail\nSCARHW\nMULTI\nSCARHW a\n")
+	c.Expect("-NOAUTH...", "+OK", "$a,b", "-ERR two lines", "-ERR wrong number...", "+OK", "-ERR Command not allowed...")
+	startStore(t, 1, store.Options{}).dial(0).Check("SCARHW a", "-ERR unknown command 'SCARHW'...")
 }
 
 func TestHTTPBodyIsNotRun(t *testing.T) {

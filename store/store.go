@@ -34,7 +34,7 @@ type Cluster interface {
 
 	// Read calls read once the engine holds every command that completed
 	// before Read was called, and while no command is being applied. Agreed is
-	// the time of the last command. Once Read returns, read is not running.
+	// the time of the last command. If Read fails, it has not called read.
 	Read(ctx context.Context, read func(agreed time.Time)) error
 }
 
@@ -67,6 +67,10 @@ type Options struct {
 	// MaxTransactionCommands bounds the commands between MULTI and EXEC. Default 100,000.
 	MaxTransactionCommands int
 
+	// Admin, if set, answers the command SCARHW of authenticated clients. It
+	// gets the words after the name, and may be called concurrently. Its result
+	// is sent as a bulk string. Its context ends when Shutdown begins.
+	Admin func(ctx context.Context, args []string) ([]byte, error)
 	// Version is what INFO shows as scarhw_version.
 	Version string
 	// Logger defaults to [slog.Default].

@@ -66,6 +66,7 @@ func init() {
 		{"quit", -1, beforeAuth | neverQueued, quit},
 		{"reset", 1, beforeAuth | neverQueued, reset},
 		{"role", 1, 0, role},
+		{"scarhw", -2, notInMulti, admin},
 		{"select", 2, 0, selectDB},
 		{"unwatch", 1, 0, unwatch},
 		{"watch", -2, neverQueued, watch},

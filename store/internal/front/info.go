@@ -98,3 +98,19 @@ func configGet(c *conn, args [][]byte) error {
 	}
 	return nil
 }
+
+func admin(c *conn, args [][]byte) error {
+	if c.server.options.Admin == nil {
+		return unknownCommand(args)
+	}
+	words := make([]string, len(args)-1)
+	for i, arg := range args[1:] {
+		words[i] = string(arg)
+	}
+	reply, err := c.server.options.Admin(c.server.serving, words)
+	if err != nil {
+		return resp.Error("ERR " + err.Error())
+	}
+	c.out.Bulk(reply)
+	return nil
+}

@@ -2,6 +2,7 @@ package front
 
 import (
 	"cmp"
+	"context"
 	"crypto/tls"
 	"fmt"
 	"log/slog"
@@ -25,6 +26,7 @@ type Options struct {
 	MaxBacklogBytes        int
 	MaxTransactionCommands int
 
+	Admin   func(ctx context.Context, args []string) ([]byte, error)
 	Version string
 	Logger  *slog.Logger
 }

@@ -43,11 +43,12 @@ type Server struct {
 	started time.Time
 	count   counters
 
-	ctx          context.Context // of clients' calls to the cluster
-	abandon      context.CancelFunc
-	stopSweeping context.CancelFunc
-	running      sync.WaitGroup
-	refusals     chan struct{}
+	ctx         context.Context // of clients' calls to the cluster
+	abandon     context.CancelFunc
+	serving     context.Context // ends sooner, when Shutdown begins
+	stopServing context.CancelFunc
+	running     sync.WaitGroup
+	refusals    chan struct{}
 
 	mu        sync.Mutex
 	closing   atomic.Bool // written under mu
@@ -65,9 +66,8 @@ func NewServer(cluster Cluster, e *engine.Engine, options Options) (*Server, err
 		refusals: make(chan struct{}, maxRefusals), conns: map[*conn]struct{}{},
 	}
 	s.ctx, s.abandon = context.WithCancel(context.Background())
-	sweeping, stop := context.WithCancel(s.ctx)
-	s.stopSweeping = stop
-	s.running.Go(func() { s.sweep(sweeping) })
+	s.serving, s.stopServing = context.WithCancel(s.ctx)
+	s.running.Go(func() { s.sweep(s.serving) })
 	return s, nil
 }
 
@@ -155,7 +155,7 @@ func (s *Server) openConns() []*conn {
 // Shutdown answers what was read, and closes every connection.
 func (s *Server) Shutdown(ctx context.Context) error {
 	defer s.abandon()
-	s.stopSweeping()
+	s.stopServing()
 	s.mu.Lock()
 	s.closing.Store(true)
 	for _, listener := range s.listeners {

@@ -8,17 +8,23 @@ import (
 	"testing"
 )
 
-// StartRedis runs a real redis-server on a Unix socket until the test ends.
-func StartRedis(t testing.TB) net.Addr {
+// SocketPath returns a place for a Unix socket, in a folder of its own.
+func SocketPath(t testing.TB) string {
 	t.Helper()
 	dir, err := os.MkdirTemp("", "redis") // t.TempDir can be too long for a socket's path
 	if err != nil {
 		t.Fatal(err)
 	}
 	t.Cleanup(func() { _ = os.RemoveAll(dir) })
-	address := &net.UnixAddr{Net: "unix", Name: filepath.Join(dir, "socket")}
-	server := exec.Command("redis-server", "--port", "0", "--unixsocket", address.Name, "--dir", dir, "--save", "",
-		"--proto-max-bulk-len", "8mb", "--hash-max-listpack-entries", "128")
+	return filepath.Join(dir, "socket")
+}
+
+// StartRedis runs a real redis-server on a Unix socket until the test ends.
+func StartRedis(t testing.TB) net.Addr {
+	t.Helper()
+	address := &net.UnixAddr{Net: "unix", Name: SocketPath(t)}
+	server := exec.Command("redis-server", "--port", "0", "--unixsocket", address.Name, "--save", "",
+		"--dir", filepath.Dir(address.Name), "--proto-max-bulk-len", "8mb", "--hash-max-listpack-entries", "128")
 	if err := server.Start(); err != nil {
 		t.Fatalf("this test needs redis-server: %v", err)
 	}
