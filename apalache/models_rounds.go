@@ -22,11 +22,13 @@ func init() {
 	}
 	oneFault := func(rule, flaw string) rounds { return rounds{3, rule, "{1}", "{1, 2, 3}", flaw} }
 	anyFaults := rounds{3, paper, "{3}", "{1, 2, 3}", "none"}
+	mainText := roundsFail("main-text", "Termination", "N=5, f=1", ByApalache, rounds{5, paper, "{1}", "{1}", "suspect-locked"})
+	mainText.Cost = 15 * time.Second
 	register(
 		roundsFail("fill-gaps", "Validity", "N=3, f=1", ByApalache, oneFault(recoverable, "fill-gaps")),
 		roundsFail("multicast", "UniformAgreement", "N=3, f=1", ByApalache, oneFault(paper, "multicast")),
-		roundsFail("main-text", "Termination", "N=5, f=1", ByApalache, rounds{5, paper, "{1}", "{}", "suspect-locked"}),
-		roundsFail("late-lock", "RoundBound", "N=3, f=0", ByApalache, rounds{3, recoverable, "{0}", "{}", "late-lock"}),
+		mainText,
+		roundsFail("late-lock", "RoundBound", "N=3, f=0", ByApalache, rounds{3, recoverable, "{0}", "{1}", "late-lock"}),
 		roundsFail("last-round", "Recoverable", "N=3, any f", ByApalache, anyFaults),
 		roundsFail("doubt-two", "NoDoubtAboutTwo", "N=3, any f", ByTLC, anyFaults),
 		roundsFail("doubt-three", "NoDoubtAboutThree", "N=3, any f", ByTLC, anyFaults),
@@ -62,7 +64,8 @@ func (r rounds) model(name string) Model {
 }
 
 // roundsHold checks all that a rule promises in one run, which unrolls the rounds only once.
-// If tlcFollows is set, the fallback has at most one fault, and follows those proposals.
+// If tlcFollows is set, the fallback has at most one fault, and follows those proposals:
+// that of the faulty process, and that of at least one correct one.
 func roundsHold(r rounds, tlcFollows string, cost time.Duration) Model {
 	m := r.model(fmt.Sprintf("%s-n%d", r.rule, r.n))
 	m.Size, m.Cost = fmt.Sprintf("N=%d, any f", r.n), cost

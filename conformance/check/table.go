@@ -12,14 +12,19 @@ import (
 	"github.com/scarhw/scarhw/apalache"
 )
 
-// maxDetailLines is how much of the end of a row's detail is printed.
-const maxDetailLines = 400
+const (
+	// maxDetailLines is how much of the end of a row's detail is printed.
+	maxDetailLines = 400
+	// maxNote is how many characters of a note fit the table. A failure's note is printed whole above it.
+	maxNote = 100
+)
 
 // summary is all that goes to Options.Out: the details of what went wrong, the table, and the sum.
 func (s *session) summary() string {
 	var out strings.Builder
 	for _, row := range s.rows {
-		if row.Detail != "" && (row.Verdict == Violated || row.Verdict == NoVerdict) {
+		untold := row.Detail != "" || noteCell(row) != row.Note
+		if untold && (row.Verdict == Violated || row.Verdict == NoVerdict) {
 			fmt.Fprintf(&out, "\n--- %s: %s\n%s\n", row.Name, verdictCell(row), lastLines(row.Detail, maxDetailLines))
 		}
 	}
@@ -49,7 +54,7 @@ func table(rows []Row) string {
 	}
 	line("STAGE", "CHECKER", "SIZE", "VERDICT", "TIME", "NOTE")
 	for _, row := range rows {
-		line(row.Name, cmp.Or(row.Checker, "-"), cmp.Or(row.Size, "-"), row.Verdict.String(), timeCell(row), row.Note)
+		line(row.Name, cmp.Or(row.Checker, "-"), cmp.Or(row.Size, "-"), row.Verdict.String(), timeCell(row), noteCell(row))
 	}
 	_ = columns.Flush() // to memory
 	var trimmed strings.Builder
@@ -64,6 +69,13 @@ func verdictCell(row Row) string {
 		return row.Verdict.String()
 	}
 	return row.Verdict.String() + ", " + oneLine(row.Note)
+}
+
+func noteCell(row Row) string {
+	if note := []rune(row.Note); len(note) > maxNote {
+		return string(note[:maxNote]) + "..."
+	}
+	return row.Note
 }
 
 func timeCell(row Row) string {
