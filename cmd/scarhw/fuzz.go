@@ -7,6 +7,7 @@ import (
 	"fmt"
 	"io"
 	"os"
+	"runtime/debug"
 	"time"
 
 	"github.com/scarhw/scarhw/conformance/fuzz"
@@ -38,6 +39,7 @@ func defineFuzz(flags *flag.FlagSet) runFunc {
 		if *traceFile != "" && campaign.Runs != 1 {
 			return errors.New("--trace needs --replay or --runs 1")
 		}
+		debug.SetGCPercent(1000) // runs keep little and make much garbage
 		shown := time.Now()
 		campaign.Progress = func(done int) {
 			if time.Since(shown) > 10*time.Second {

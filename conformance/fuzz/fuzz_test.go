@@ -38,6 +38,22 @@ func TestSchedulesHoldAndExerciseEveryFault(t *testing.T) {
 	}
 }
 
+func TestSchedulesThatOnceFailed(t *testing.T) {
+	paths, _ := filepath.Glob("testdata/*.json")
+	if len(paths) == 0 {
+		t.Fatal("no schedules")
+	}
+	for _, path := range paths {
+		s, err := ReadSchedule(path)
+		if err != nil {
+			t.Fatal(err)
+		}
+		if result, err := Play(s, false); err != nil || result.Violation != "" {
+			t.Errorf("%s: %s %v", path, result.Violation, err)
+		}
+	}
+}
+
 func TestSmallestAndLargerClusters(t *testing.T) {
 	for replicas, runs := range map[int]int{1: 100, 2: 100, 9: 20, 20: 3} {
 		if outcome := mustHold(t, Campaign{FirstSeed: 1, Runs: runs, Replicas: replicas}); outcome.Healed == 0 {

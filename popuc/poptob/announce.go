@@ -21,6 +21,7 @@ const (
 	wordInRounds
 	wordWantsSeat
 	wordDiverged
+	wordWantsReply
 )
 
 func (w *word) appendTo(dst []byte) []byte {
@@ -67,11 +68,12 @@ func (n *Node) announce() {
 	n.statusDue = n.now.Elapsed + n.config.StatusInterval
 	n.wakeAt(n.statusDue)
 	n.auditIfIdle()
-	n.sendStatus(n.ledger.members)
+	n.sendStatus(n.ledger.members, 0)
 }
 
-func (n *Node) sendStatus(to popuc.Set) {
+func (n *Node) sendStatus(to popuc.Set, flags byte) {
 	w := n.ownWord()
+	w.flags |= flags
 	f := n.frame(wire.Status)
 	n.scratch = w.appendTo(n.scratch[:0])
 	f.Body = n.scratch
@@ -94,8 +96,8 @@ func (n *Node) onStatus(f *wire.Frame) {
 	p.heard, p.heardAt, p.word = true, n.now.Elapsed, w
 	n.locate(f.From, f.Instance)
 	// A removed replica is sent no statuses, yet must find out that it lags.
-	if newcomer || !n.ledger.members.Has(f.From) && f.Instance < n.ledger.instance {
-		n.sendStatus(popuc.SetOf(f.From))
+	if newcomer || w.flags&wordWantsReply != 0 || !n.ledger.members.Has(f.From) && f.Instance < n.ledger.instance {
+		n.sendStatus(popuc.SetOf(f.From), 0)
 	}
 	if !n.ledger.founded() {
 		if f.Instance > 0 && w.flags&wordDiverged == 0 {

@@ -108,10 +108,6 @@ func (n *Node) sendDecisions(to popuc.ID, from uint64) {
 }
 
 func (n *Node) onDecided(f *wire.Frame) {
-	if f.Carried != f.Values {
-		n.counts.Malformed++
-		return
-	}
 	f.Unload(n.values)
 	n.noteFetchReply(f)
 	n.traceDecision(trace.Learn, f.Values)
@@ -164,6 +160,8 @@ func (n *Node) Install(now Clock, checkpoint []byte) error {
 	}
 	n.outbox.missed = n.outbox.out()
 	n.reseated()
+	// The decisions since the snapshot are in the peers' histories now, and may not be for long.
+	n.sendStatus(l.members, wordWantsReply)
 	return nil
 }
 

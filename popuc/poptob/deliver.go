@@ -64,7 +64,7 @@ func (n *Node) deliver(decision []byte) {
 // medianStamp is the lower median, so that one fast clock cannot move the agreed time.
 func medianStamp(decision *wire.Frame) int64 {
 	stamps := make([]int64, 0, popuc.MaxReplicas)
-	for _, proposal := range decision.Proposals() {
+	for _, proposal := range decision.Proposals {
 		r := reader{rest: proposal}
 		if stamp := r.uint64(); !r.bad {
 			stamps = append(stamps, int64(stamp))
@@ -80,7 +80,7 @@ func medianStamp(decision *wire.Frame) int64 {
 // chooseBatches fills n.delivering with each origin's newest fresh batch, and
 // passes over every change of membership but the first.
 func (n *Node) chooseBatches(decision *wire.Frame) (origins popuc.Set, change popuc.ID) {
-	for _, proposal := range decision.Proposals() {
+	for _, proposal := range decision.Proposals {
 		for b := range batchesOf(proposal) {
 			newest := n.ledger.marks[b.origin]
 			if origins.Has(b.origin) {

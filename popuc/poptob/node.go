@@ -91,7 +91,7 @@ func (n *Node) Receive(now Clock, data []byte) {
 	n.begin(now)
 	var f wire.Frame
 	switch err := wire.Decode(data, &f); {
-	case err != nil || f.From == n.config.ID || f.Unit != 0:
+	case err != nil || f.From == n.config.ID || f.Unit != 0 || !complete(&f):
 		n.counts.Malformed++
 	case f.Kind == wire.Status:
 		n.onStatus(&f)
@@ -102,6 +102,12 @@ func (n *Node) Receive(now Clock, data []byte) {
 		n.heard(&f)
 		n.dispatch(&f)
 	}
+}
+
+// complete reports whether a frame has what its kind needs. Only a round may relay by id.
+func complete(f *wire.Frame) bool {
+	needsBallot := f.Kind >= wire.Prepare && f.Kind <= wire.Refuse
+	return (f.Kind <= wire.Want || f.Carried == f.Values) && (!needsBallot || f.Ballot != 0)
 }
 
 func (n *Node) dispatch(f *wire.Frame) {
@@ -118,7 +124,7 @@ func (n *Node) dispatch(f *wire.Frame) {
 		n.holdEarly(f)
 	case f.Kind == wire.Gone:
 		n.transferFrom(f.From)
-	case !f.Values.Within(n.ledger.voters):
+	case !f.Values.Union(f.Locked).Within(n.ledger.voters):
 		n.counts.Malformed++
 	case f.Kind == wire.Decided:
 		n.onDecided(f)

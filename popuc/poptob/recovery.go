@@ -61,10 +61,6 @@ func (n *Node) waitForBallot() {
 }
 
 func (n *Node) onBallotFrame(f *wire.Frame) {
-	if f.Carried != f.Values || f.Ballot == 0 {
-		n.counts.Malformed++
-		return
-	}
 	r := &n.recovery
 	r.highest = max(r.highest, f.Ballot)
 	f.Unload(n.values)

@@ -34,10 +34,6 @@ func (r *rounds) hold(m popuc.Message) {
 func (n *Node) onRoundFrame(f *wire.Frame) {
 	switch f.Kind {
 	case wire.Round:
-		if !f.Locked.Within(n.ledger.voters) {
-			n.counts.Malformed++
-			return
-		}
 		f.Unload(n.values)
 		n.rounds.hold(f.Message())
 	case wire.Want:

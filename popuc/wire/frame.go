@@ -5,7 +5,6 @@ package wire
 import (
 	"encoding/binary"
 	"errors"
-	"iter"
 
 	"github.com/scarhw/scarhw/popuc"
 )
@@ -112,28 +111,26 @@ func (f *Frame) Vote() popuc.Vote {
 	return popuc.Vote{Ballot: f.VoteBallot, Round: f.Round, Values: f.Values}
 }
 
-// Proposals yields the proposals that a decoded frame carries, by ascending proposer.
-func (f *Frame) Proposals() iter.Seq2[popuc.ID, []byte] {
-	return func(yield func(popuc.ID, []byte) bool) {
-		rest := f.Body
-		for id := range f.Carried.All() {
-			var proposal []byte
-			if f.Stride == 0 {
-				end := lengthSize + int(binary.LittleEndian.Uint32(rest))
-				proposal, rest = rest[lengthSize:end], rest[end:]
-			} else if f.filled.Has(id) {
-				proposal = f.Body[f.slot(id):][:f.Stride]
-			}
-			if !yield(id, proposal) {
-				return
-			}
+// Proposals ranges over the proposals that a decoded frame carries, by ascending proposer.
+func (f *Frame) Proposals(yield func(popuc.ID, []byte) bool) {
+	rest := f.Body
+	for id := range f.Carried.All() {
+		var proposal []byte
+		if f.Stride == 0 {
+			end := lengthSize + int(binary.LittleEndian.Uint32(rest))
+			proposal, rest = rest[lengthSize:end], rest[end:]
+		} else if f.filled.Has(id) {
+			proposal = f.Body[f.slot(id):][:f.Stride]
+		}
+		if !yield(id, proposal) {
+			return
 		}
 	}
 }
 
 // Unload copies the proposals of a decoded frame into values.
 func (f *Frame) Unload(values *popuc.Values) {
-	for id, proposal := range f.Proposals() {
+	for id, proposal := range f.Proposals {
 		values.Put(id, proposal)
 	}
 }

@@ -22,7 +22,7 @@ func valuesOf(proposals map[popuc.ID]string) *popuc.Values {
 
 func proposalsOf(f *Frame) map[popuc.ID]string {
 	found := map[popuc.ID]string{}
-	for id, proposal := range f.Proposals() {
+	for id, proposal := range f.Proposals {
 		found[id] = string(proposal)
 	}
 	return found
