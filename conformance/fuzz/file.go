@@ -45,7 +45,7 @@ func ReadSchedule(path string) (sim.Schedule, error) {
 		} else if err != nil {
 			return sim.Schedule{}, err
 		}
-		if text = append(append(text, line...), '\n'); len(text) > maxFileSize {
+		if text = append(append(text, ' '), line...); len(text) > maxFileSize {
 			return sim.Schedule{}, lines.Errorf("a schedule may be at most %d bytes", maxFileSize)
 		}
 	}
@@ -61,7 +61,7 @@ func parseSchedule(text []byte) (sim.Schedule, error) {
 	if len(text) == 0 {
 		return f.Schedule, errors.New("the file is empty")
 	}
-	if err := textfile.DecodeObject(text, &f); err != nil {
+	if err := textfile.DecodeObject(text[1:], &f); err != nil {
 		return f.Schedule, fmt.Errorf("not a schedule: %w", err)
 	}
 	if f.Format != fileFormat {

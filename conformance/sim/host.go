@@ -36,6 +36,7 @@ type life struct {
 	node    *poptob.Node
 	machine machine
 	clients clients
+	members []poptob.Member
 
 	inbox [][]byte
 	// effects are those of the last Step that a sync is still holding up.
@@ -102,6 +103,7 @@ func (h *host) start() {
 		}
 	}
 	h.w.sync(h.disk)
+	h.noteMembers(true)
 	h.run()
 }
 
@@ -204,7 +206,7 @@ func (h *host) carryOut(e *poptob.Effect) {
 	case poptob.Readable:
 		h.answerReads(e.Ticket)
 	case poptob.Reseated:
-		h.whenIdle(func(ok bool) { w.observeMembers(h, ok) })
+		h.whenIdle(h.noteMembers)
 	case poptob.Transfer:
 		w.transfer(h, popuc.ID(e.Peers.Ints()[0]))
 	case poptob.Audit:

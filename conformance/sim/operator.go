@@ -1,6 +1,8 @@
 package sim
 
 import (
+	"slices"
+
 	"github.com/scarhw/scarhw/popuc"
 	"github.com/scarhw/scarhw/popuc/poptob"
 )
@@ -15,8 +17,16 @@ type operator struct {
 	wishID popuc.ID
 }
 
-func (w *world) observeMembers(h *host, up bool) {
-	if !up || !h.disk.hasState() {
+// noteMembers runs between steps, when what the node knows is on its disk.
+func (h *host) noteMembers(up bool) {
+	if up {
+		h.life.members = h.life.node.Status().Members
+		h.w.observeMembers(h)
+	}
+}
+
+func (w *world) observeMembers(h *host) {
+	if h.life == nil || !h.disk.hasState() {
 		return
 	}
 	s := h.life.node.Status()
@@ -30,7 +40,7 @@ func (w *world) observeMembers(h *host, up bool) {
 // members gives the newest membership, and the voters in it whose disks are intact.
 func (w *world) members() (members, intact popuc.Set) {
 	for id := range w.ids.All() {
-		w.observeMembers(w.hosts[id], w.hosts[id].life != nil)
+		w.observeMembers(w.hosts[id])
 	}
 	for _, m := range w.operator.newest.Members {
 		members = members.With(m.ID)
@@ -45,21 +55,17 @@ func (w *world) members() (members, intact popuc.Set) {
 func (w *world) informed() (informed popuc.Set) {
 	_, intact := w.members()
 	for id := range intact.All() {
-		if l := w.hosts[id].life; l != nil && !l.syncing && len(l.effects) == 0 && w.hasNewestMembers(l.node.Status()) {
+		if l := w.hosts[id].life; l != nil && w.areNewest(l.members) {
 			informed = informed.With(id)
 		}
 	}
 	return informed
 }
 
-func (w *world) hasNewestMembers(s poptob.Status) bool {
-	newest := w.operator.newest.Members
-	for i, m := range s.Members {
-		if len(s.Members) != len(newest) || m.ID != newest[i].ID || m.Incarnation != newest[i].Incarnation {
-			return false
-		}
-	}
-	return true
+func (w *world) areNewest(members []poptob.Member) bool {
+	return slices.EqualFunc(members, w.operator.newest.Members, func(a, b poptob.Member) bool {
+		return a.ID == b.ID && a.Incarnation == b.Incarnation
+	})
 }
 
 // settled is true when every member votes and knows it, and no change is under way.

@@ -22,6 +22,7 @@ const (
 	wordWantsSeat
 	wordDiverged
 	wordWantsReply
+	wordToOutsider // the receiver is not among the sender's members
 )
 
 func (w *word) appendTo(dst []byte) []byte {
@@ -94,11 +95,19 @@ func (n *Node) onStatus(f *wire.Frame) {
 	newcomer := !n.inReach(f.From) || p.word.incarnation != w.incarnation
 	p.differs = p.differs && p.word.incarnation == w.incarnation
 	p.heard, p.heardAt, p.word = true, n.now.Elapsed, w
-	n.locate(f.From, f.Instance)
-	// A removed replica is sent no statuses, yet must find out that it lags.
-	if newcomer || w.flags&wordWantsReply != 0 || !n.ledger.members.Has(f.From) && f.Instance < n.ledger.instance {
+	switch outsider := !n.ledger.members.Has(f.From); {
+	case outsider && f.Instance < n.ledger.instance && w.flags&wordToOutsider == 0:
+		// A removed replica is sent no statuses, yet must find out that it lags.
+		n.sendStatus(popuc.SetOf(f.From), wordToOutsider)
+	case !outsider && (newcomer || w.flags&wordWantsReply != 0):
 		n.sendStatus(popuc.SetOf(f.From), 0)
 	}
+	// Once it knows that it is out, or if it was never in, it has no call to follow.
+	if w.flags&wordToOutsider != 0 && !(n.ledger.founded() && n.ledger.members.Has(n.config.ID)) {
+		n.locate(f.From, min(f.Instance, n.ledger.instance))
+		return
+	}
+	n.locate(f.From, f.Instance)
 	if !n.ledger.founded() {
 		if f.Instance > 0 && w.flags&wordDiverged == 0 {
 			n.transferFrom(f.From)

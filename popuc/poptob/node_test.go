@@ -309,6 +309,15 @@ func TestChangesOfMembershipSayWhyTheyDidNothing(t *testing.T) {
 	if !c.nodes[2].Status().Retired {
 		t.Error("the removed replica does not know it")
 	}
+
+	c.restart(2)
+	for range 50 {
+		c.submit(1, "after")
+		c.pass(10 * time.Millisecond)
+	}
+	if s := c.nodes[2].Status(); s.Transfers+s.Instances > 0 {
+		t.Errorf("the removed replica goes on copying: %+v", s.Counts)
+	}
 }
 
 func TestBadConfigsAreNamed(t *testing.T) {
