@@ -105,6 +105,8 @@ func (m Model) Validate() error {
 		problem = "must fail, and so must check exactly one property"
 	case m.Checker == ByApalache && len(m.Properties) > 0:
 		problem = "has temporal properties, which are TLC's to check"
+	case m.Checker == ByTLC && slices.ContainsFunc(m.Args, func(arg string) bool { return strings.HasPrefix(arg, "--") }):
+		problem = "gives TLC an option of Apalache"
 	case m.Checker == ByApalache && m.Steps <= 0:
 		problem = "gives Apalache no number of steps"
 	default:

@@ -49,6 +49,7 @@ func TestMeaninglessModelIsRefused(t *testing.T) {
 		"checks nothing": func(m *Model) { m.Invariants = nil },
 		"exactly one":    func(m *Model) { m.MustFail = true },
 		"temporal":       func(m *Model) { m.Properties = []string{"P"} },
+		"option":         func(m *Model) { m.Checker, m.Args = ByTLC, []string{"--smt-encoding=arrays"} },
 		"steps":          func(m *Model) { m.Steps = 0 },
 	} {
 		m := Model{Name: "m", Module: "M", Size: "N=1", Checker: ByApalache, Steps: 1, Invariants: []string{"A", "B"}}

@@ -82,6 +82,9 @@ func roundsHold(r rounds, tlcFollows string, cost time.Duration) Model {
 
 func roundsFail(name, invariant, size string, checker Checker, r rounds) Model {
 	m := r.model(name)
-	m.Checker, m.Size, m.Invariants, m.MustFail = checker, size, []string{invariant}, true
+	m.Size, m.Invariants, m.MustFail = size, []string{invariant}, true
+	if checker == ByTLC {
+		m, _ = m.WithoutApalache() // every round-level model has a fallback
+	}
 	return m
 }
