@@ -15,6 +15,8 @@ type StateMachine interface {
 
 	// Snapshot captures the state as it is now. Writes wait for this call, so
 	// it should be quick; they go on while the result is being written out.
+	// Its WriteTo is called once, on another goroutine, and may overlap any later
+	// call, and the WriteTo of other snapshots.
 	Snapshot() (io.WriterTo, error)
 
 	// Restore replaces the whole state with one that a snapshot wrote.

@@ -1,0 +1,165 @@
+package replica
+
+import (
+	"cmp"
+	"crypto/tls"
+	"errors"
+	"fmt"
+	"log/slog"
+	"maps"
+	"net"
+	"slices"
+	"strconv"
+	"time"
+
+	"github.com/cespare/xxhash/v2"
+
+	"github.com/scarhw/scarhw/popuc"
+	"github.com/scarhw/scarhw/popuc/poptob"
+)
+
+// Config sets up a replica. ID, Peers and one of Dir and MemoryOnly are
+// required; any other field that is zero takes the default given beside it.
+type Config struct {
+	// ID is from 1 to 140.
+	ID int
+	// Peers are the host:port of each founder, or of the cluster to join, and
+	// include ID. Once the replica has state, it follows the membership instead.
+	Peers map[int]string
+	// Bind (Peers[ID]) is where to listen for peers, by both TCP and UDP.
+	Bind string
+
+	// Dir is the data directory. It is created if need be.
+	Dir string
+	// MemoryOnly stores nothing. Each start is then as if the disk had been wiped.
+	MemoryOnly bool
+	// SnapshotAfter (32 MiB) is how far the log grows before a snapshot replaces
+	// it. It always may grow as large as the last snapshot.
+	SnapshotAfter int64
+
+	// TLS holds this replica's certificate, which must be good for its host as
+	// both client and server, and in RootCAs the authority that signs its peers'.
+	TLS *tls.Config
+	// Insecure allows listening beyond loopback without TLS.
+	Insecure bool
+	// TCPOnly sends no datagrams, and opens no UDP socket.
+	TCPOnly bool
+
+	// CallTimeout (5 s) is when a call fails by itself, whatever its context.
+	CallTimeout time.Duration
+	// MaxCommand (16 MiB, at most 64 MiB) is the size of the largest command.
+	MaxCommand int
+	// MaxPending (16,384) and MaxPendingBytes (32 MiB, or MaxCommand if that is
+	// more) bound the commands under way. Past either, Submit waits.
+	MaxPending, MaxPendingBytes int
+
+	// PaperRule decides as the paper does, and so stalls for good once a majority
+	// has missed a deadline. Every member must use the same rule.
+	PaperRule bool
+	// Paced makes each round last MinTimeout, rather than end once all are heard.
+	Paced bool
+	// Heartbeats runs instances back to back, rather than when there is work.
+	Heartbeats bool
+	// MinTimeout (5 ms) and MaxTimeout (500 ms) bound the wait for a straggler.
+	MinTimeout, MaxTimeout time.Duration
+	// StatusInterval (100 ms) is how often members tell each other where they are.
+	// The network's timeouts are multiples of it. Give every member the same.
+	StatusInterval time.Duration
+
+	// TraceFile, if set, has every protocol step appended to it.
+	TraceFile string
+	// Logger is slog.Default() unless set.
+	Logger *slog.Logger
+}
+
+func (c Config) withDefaults() Config {
+	c.Peers = maps.Clone(c.Peers)
+	c.Bind = cmp.Or(c.Bind, c.Peers[c.ID])
+	c.SnapshotAfter = cmp.Or(c.SnapshotAfter, 32<<20)
+	c.CallTimeout = cmp.Or(c.CallTimeout, 5*time.Second)
+	c.MaxCommand = cmp.Or(c.MaxCommand, 16<<20)
+	c.MaxPending = cmp.Or(c.MaxPending, 1<<14)
+	c.MaxPendingBytes = cmp.Or(c.MaxPendingBytes, max(32<<20, c.MaxCommand))
+	c.StatusInterval = cmp.Or(c.StatusInterval, 100*time.Millisecond)
+	c.Logger = cmp.Or(c.Logger, slog.Default()).With("replica", c.ID)
+	return c
+}
+
+func (c Config) validate() error {
+	holders := map[string]int{}
+	for _, id := range slices.Sorted(maps.Keys(c.Peers)) {
+		address := c.Peers[id]
+		if err := checkMember(id, address); err != nil {
+			return err
+		}
+		if other, taken := holders[address]; taken {
+			return fmt.Errorf("replicas %d and %d have the same address, %s", other, id, address)
+		}
+		holders[address] = id
+	}
+	switch _, listed := c.Peers[c.ID]; {
+	case !listed:
+		return fmt.Errorf("replica %d is not among its own peers", c.ID)
+	case c.MemoryOnly == (c.Dir != ""):
+		return errors.New("a replica needs either a data directory or to be memory-only")
+	case c.MaxCommand < 0 || c.MaxCommand > poptob.MaxCommand:
+		return fmt.Errorf("a command limit of %d bytes is outside 1 to %d", c.MaxCommand, poptob.MaxCommand)
+	case c.MaxPending < 0 || c.MaxPendingBytes < 0 || c.SnapshotAfter < 0 || c.CallTimeout < 0 || c.StatusInterval < 0:
+		return errors.New("limits and timeouts must not be negative")
+	case c.TLS != nil && (c.TLS.RootCAs == nil || c.TLS.InsecureSkipVerify):
+		return errors.New("TLS between peers must verify them against the cluster's own authority, in RootCAs")
+	case c.TLS != nil && len(c.TLS.Certificates) == 0 && (c.TLS.GetCertificate == nil || c.TLS.GetClientCertificate == nil):
+		return errors.New("TLS between peers needs this replica's certificate")
+	}
+	return nil
+}
+
+func checkID(id int) error {
+	if id < 1 || id > popuc.MaxReplicas {
+		return fmt.Errorf("replica id %d is outside 1 to %d", id, popuc.MaxReplicas)
+	}
+	return nil
+}
+
+func checkMember(id int, address string) error {
+	if err := checkID(id); err != nil {
+		return err
+	}
+	if len(address) > poptob.MaxAddress {
+		return fmt.Errorf("the address of replica %d is longer than %d bytes", id, poptob.MaxAddress)
+	}
+	host, port, err := net.SplitHostPort(address)
+	if number, badPort := strconv.ParseUint(port, 10, 16); err != nil || badPort != nil || number == 0 {
+		return fmt.Errorf("the address of replica %d, %q, is not host:port", id, address)
+	}
+	if host == "" || net.ParseIP(host).IsUnspecified() {
+		return fmt.Errorf("the address of replica %d, %q, names no host that a peer could dial", id, address)
+	}
+	return nil
+}
+
+func (c Config) rule() popuc.Rule {
+	if c.PaperRule {
+		return popuc.Paper
+	}
+	return popuc.Recoverable
+}
+
+// mutualTLS demands a certificate of the caller too.
+func (c Config) mutualTLS() *tls.Config {
+	if c.TLS == nil {
+		return nil
+	}
+	config := c.TLS.Clone()
+	config.ClientAuth, config.ClientCAs = tls.RequireAndVerifyClientCert, cmp.Or(config.ClientCAs, config.RootCAs)
+	config.MinVersion, config.SessionTicketsDisabled = tls.VersionTLS13, true
+	return config
+}
+
+func (c Config) peersDigest() uint64 {
+	digest := xxhash.New()
+	for _, id := range slices.Sorted(maps.Keys(c.Peers)) {
+		_, _ = fmt.Fprintf(digest, "%d=%q,", id, c.Peers[id]) // a digest takes every write
+	}
+	return digest.Sum64()
+}

@@ -1,0 +1,53 @@
+package disk
+
+import (
+	"fmt"
+	"os"
+	"path/filepath"
+	"strconv"
+	"strings"
+)
+
+// asidesKept bounds the damaged copies of a directory.
+const asidesKept = 3
+
+// setAside moves the replica's files to a folder of their own. The identity goes
+// first, so that a crash midway leaves a directory that is still damaged.
+func (d *Dir) setAside(damage error) error {
+	asides, err := d.names(asidePrefix)
+	if err != nil {
+		return err
+	}
+	var number uint64
+	if len(asides) > 0 {
+		number, _ = strconv.ParseUint(strings.TrimPrefix(asides[len(asides)-1], asidePrefix), 16, 64) // names checked it
+	}
+	aside := d.pathOf(fmt.Sprintf("%s%016x", asidePrefix, number+1))
+	if err := makeDir(aside); err != nil {
+		return fmt.Errorf("%w, and cannot be set aside: %v", damage, err)
+	}
+	names, err := d.names(identityName, segmentPrefix, snapshotPrefix)
+	if err != nil {
+		return err
+	}
+	for _, name := range names {
+		if err := os.Rename(d.pathOf(name), filepath.Join(aside, name)); err != nil {
+			return fmt.Errorf("%w, and cannot be set aside: %v", damage, err)
+		}
+	}
+	d.options.Log.Error("the data directory is damaged; starting empty, to be repaired from peers", "damage", damage, "set_aside_in", aside)
+	for _, name := range asides[:max(0, len(asides)+1-asidesKept)] {
+		d.options.Log.Warn("deleting the oldest damaged copy", "path", d.pathOf(name), "copies_kept", asidesKept)
+		if err := os.RemoveAll(d.pathOf(name)); err != nil {
+			return err
+		}
+	}
+	d.identity, d.segments, d.snapshotSize = identity{snapshot: noSnapshot}, nil, 0
+	return nil
+}
+
+// WasDamaged reports whether the directory holds files that were set aside.
+func (d *Dir) WasDamaged() (bool, error) {
+	asides, err := d.names(asidePrefix)
+	return len(asides) > 0, err
+}

@@ -1,0 +1,158 @@
+package disk
+
+import (
+	"errors"
+	"fmt"
+	"io"
+	"math/rand/v2"
+	"os"
+
+	"github.com/scarhw/scarhw/replica/internal/format"
+	"github.com/scarhw/scarhw/replica/internal/snapshot"
+)
+
+// A draft is synced this often, so that a sync of the log never waits behind much of it.
+const draftSyncBytes = 4 << 20
+
+// Draft is a snapshot that is being written, and is not yet the directory's.
+type Draft struct {
+	path         string
+	file         *os.File
+	size, synced int64
+}
+
+// NewDraft starts a snapshot. It ends with Discard, or with Finish and then [Dir.Commit].
+func (d *Dir) NewDraft() (*Draft, error) {
+	path := d.pathOf(fmt.Sprintf("%s%016x", draftPrefix, rand.Uint64()))
+	file, err := os.OpenFile(path, os.O_WRONLY|os.O_CREATE|os.O_EXCL, 0o600)
+	if err != nil {
+		return nil, err
+	}
+	return &Draft{path: path, file: file}, nil
+}
+
+func (f *Draft) Write(data []byte) (int, error) {
+	written, err := f.file.Write(data)
+	if f.size += int64(written); err == nil && f.size-f.synced >= draftSyncBytes {
+		f.synced, err = f.size, syncData(f.file)
+	}
+	return written, err
+}
+
+// Finish makes the draft's content durable.
+func (f *Draft) Finish() error { return errors.Join(syncData(f.file), f.file.Close()) }
+
+// Discard deletes the draft. What it cannot delete goes at the next Open.
+func (f *Draft) Discard() {
+	_ = f.file.Close()
+	_ = os.Remove(f.path)
+}
+
+// Commit makes a finished draft the directory's snapshot, unless it has a later
+// one, and drops the segments that hold only earlier instances. After an error
+// for which [Full] holds it may be called again.
+func (d *Dir) Commit(draft *Draft, instance uint64) error {
+	old, path := d.identity.snapshot, d.pathOf(snapshotName(instance))
+	if old != noSnapshot && old >= instance {
+		d.removals.Go(draft.Discard)
+		return nil
+	}
+	if err := os.Rename(draft.path, path); err != nil {
+		return err
+	}
+	draft.path = path
+	if err := d.syncDir(); err != nil {
+		return err
+	}
+	next, kept := d.identity, d.segments
+	next.snapshot = instance
+	obsolete := []string{snapshotName(old)}
+	for ; len(kept) > 1 && kept[0].highest < instance; kept = kept[1:] {
+		obsolete, next.firstSegment = append(obsolete, segmentName(kept[0].number)), kept[1].number
+	}
+	if err := d.writeIdentity(next); err != nil {
+		return err
+	}
+	d.segments, d.snapshotSize = kept, draft.size
+	d.removals.Go(func() { // deleting a large file is slow
+		for _, name := range obsolete {
+			_ = os.Remove(d.pathOf(name)) // or else it goes at the next Open
+		}
+	})
+	return nil
+}
+
+// OpenSnapshot returns the directory's snapshot, or nil if it has none.
+func (d *Dir) OpenSnapshot() (*os.File, error) {
+	if d.identity.snapshot == noSnapshot {
+		return nil, nil
+	}
+	return os.Open(d.pathOf(snapshotName(d.identity.snapshot)))
+}
+
+// SnapshotSize is the size of the directory's snapshot.
+func (d *Dir) SnapshotSize() int64 { return d.snapshotSize }
+
+func (d *Dir) checkSnapshot() (err error) {
+	defer func() { err = about(snapshotName(d.identity.snapshot), err) }()
+	file, err := d.OpenSnapshot()
+	if file == nil {
+		return err
+	}
+	defer func() { _ = file.Close() }()
+	head, err := snapshot.Verify(file)
+	if err != nil {
+		return err
+	}
+	if head.Instance != d.identity.snapshot {
+		return format.Damaged("it holds instance %d", head.Instance)
+	}
+	d.snapshotSize, err = file.Seek(0, io.SeekCurrent)
+	return err
+}
+
+// Seed gives an empty directory a backup as its snapshot.
+func Seed(path string, backup io.Reader) error {
+	d, err := lock(path)
+	if err != nil {
+		return err
+	}
+	defer d.release()
+	names, err := d.names(identityName, segmentPrefix, snapshotPrefix, asidePrefix)
+	if err != nil {
+		return err
+	}
+	if len(names) > 0 {
+		return fmt.Errorf("data directory %s is not empty: it holds %s", path, names[0])
+	}
+	draft, err := d.NewDraft()
+	if err != nil {
+		return err
+	}
+	d.identity = identity{firstSegment: 1, snapshot: noSnapshot}
+	if err = copyState(draft, backup); err == nil {
+		err = d.Commit(draft, 0)
+	}
+	if err != nil {
+		draft.Discard()
+	}
+	return err
+}
+
+// copyState leaves out any checkpoint, so that a replica's own snapshot file serves as a backup too.
+func copyState(draft *Draft, backup io.Reader) error {
+	_, state, err := snapshot.Open(backup)
+	if err == nil {
+		err = snapshot.Write(draft, snapshot.Head{}, copier{state})
+	}
+	if err != nil {
+		return fmt.Errorf("copying the backup: %w", err)
+	}
+	return draft.Finish()
+}
+
+type copier struct{ from io.Reader }
+
+func (c copier) WriteTo(w io.Writer) (int64, error) { return io.Copy(w, c.from) }
+
+func snapshotName(instance uint64) string { return fmt.Sprintf("%s%016x", snapshotPrefix, instance) }

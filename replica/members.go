@@ -1,0 +1,72 @@
+package replica
+
+import (
+	"context"
+	"fmt"
+	"time"
+
+	"github.com/scarhw/scarhw/popuc"
+	"github.com/scarhw/scarhw/popuc/poptob"
+)
+
+// AddMember adds a replica at host:port. Start it, before or after, with an empty
+// directory and Peers that list it and the present members. It gets its vote once
+// it has caught up, so adding one that never starts does not raise the quorum.
+// An error matches exactly one of [ErrNotApplied] and [ErrOutcomeUnknown].
+func (r *Replica) AddMember(ctx context.Context, id int, address string) error {
+	if err := checkMember(id, address); err != nil {
+		return notApplied(err)
+	}
+	return r.changeMembers(ctx, func(node *poptob.Node) (uint64, error) {
+		for _, m := range node.Status().Members {
+			if m.Address == address && int(m.ID) != id {
+				return 0, fmt.Errorf("%w: replica %d is at %s", ErrAddressInUse, m.ID, address)
+			}
+		}
+		return node.AddMember(popuc.ID(id), address)
+	})
+}
+
+// RemoveMember removes a replica, which may be this one. It refuses if a quorum
+// of the rest is not in reach. Its errors are as for AddMember.
+func (r *Replica) RemoveMember(ctx context.Context, id int) error {
+	if err := checkID(id); err != nil {
+		return notApplied(err)
+	}
+	return r.changeMembers(ctx, func(node *poptob.Node) (uint64, error) {
+		var voters, up popuc.Set
+		for _, m := range node.Status().Members {
+			if int(m.ID) == id || m.Incarnation == 0 {
+				continue
+			}
+			if voters = voters.With(m.ID); m.Voting && m.InReach {
+				up = up.With(m.ID)
+			}
+		}
+		if !voters.Empty() && up.Len() < voters.Quorum() {
+			return 0, fmt.Errorf("%w: of voters %v, only %v are up", ErrWouldLoseQuorum, voters, up)
+		}
+		return node.RemoveMember(popuc.ID(id))
+	})
+}
+
+func (r *Replica) changeMembers(ctx context.Context, change func(*poptob.Node) (uint64, error)) error {
+	c := &call{r: r, deadline: r.deadline(), change: change}
+	select {
+	case r.changing <- struct{}{}:
+		defer func() { <-r.changing }()
+	case <-ctx.Done():
+		return notApplied(ctx.Err())
+	case <-time.After(r.config.CallTimeout):
+		return notApplied(ErrBusy)
+	}
+	// The change is then checked against every one that finished before it began.
+	if err := r.readBy(ctx, c.deadline, func(time.Time) {}); err != nil {
+		return notApplied(err)
+	}
+	if err := r.enqueue(c); err != nil {
+		return notApplied(err)
+	}
+	_, err := c.Wait(ctx)
+	return err
+}

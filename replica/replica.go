@@ -1,0 +1,255 @@
+// Package replica replicates a state machine across a cluster that has no leader.
+//
+// [Open] starts one replica. Any replica takes commands ([Replica.Propose]) and
+// linearizable reads ([Replica.Read]) while a majority is in reach. The protocol
+// is package poptob; this package gives it sockets, a disk and a clock.
+package replica
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"math/rand/v2"
+	"os"
+	"sync"
+	"sync/atomic"
+	"time"
+
+	"github.com/scarhw/scarhw/popuc"
+	"github.com/scarhw/scarhw/popuc/poptob"
+	"github.com/scarhw/scarhw/replica/internal/disk"
+	"github.com/scarhw/scarhw/replica/internal/notices"
+	"github.com/scarhw/scarhw/replica/internal/snapshot"
+	"github.com/scarhw/scarhw/replica/internal/tracefile"
+	"github.com/scarhw/scarhw/replica/internal/transport"
+	"github.com/scarhw/scarhw/trace"
+)
+
+const (
+	minSegment, maxSegment = 4 << 10, 8 << 20
+	statusesPerPing        = 3
+)
+
+// Replica is one running member of a cluster. It is safe for concurrent use.
+type Replica struct {
+	config  Config
+	machine StateMachine
+	log     *notices.Log
+	start   time.Time
+	net     *transport.Transport
+	dir     *disk.Dir // nil if memory-only
+
+	// mu guards node and calls.handed. It is never held across I/O or a call of
+	// the state machine, so that calls can fail while the loop is stuck.
+	mu    sync.Mutex
+	node  *poptob.Node
+	calls calls
+	// changing admits one local change of membership at a time.
+	changing chan struct{}
+
+	loop   loopState
+	gauges gauges
+	// tasks are run by the loop between steps.
+	tasks chan func() error
+
+	// serving ends when clients are no longer served, and running when the replica stops voting too.
+	serving, running         context.Context
+	stopServing, stopRunning context.CancelCauseFunc
+	goroutines               sync.WaitGroup
+	close                    func() error
+}
+
+// gauges are what the loop tells other goroutines.
+type gauges struct {
+	// diskFull holds the loop. copyLacksRoom holds only the copying of a peer's state.
+	diskFull, copyLacksRoom atomic.Bool
+	// busySince is when the loop last woke, or 0 while it sleeps.
+	busySince                          atomic.Int64
+	applied, reads                     atomic.Uint64
+	snapshotsTaken, snapshotsInstalled atomic.Uint64
+	logBytes, snapshotBytes            atomic.Int64
+}
+
+// Open brings an empty state machine up to what the directory holds, and starts
+// the replica. It does not wait for peers; calls do, within their bound.
+func Open(config Config, machine StateMachine) (*Replica, error) {
+	config = config.withDefaults()
+	if err := config.validate(); err != nil {
+		return nil, err
+	}
+	if machine == nil {
+		return nil, errors.New("a replica needs a state machine")
+	}
+	r := &Replica{
+		config: config, machine: machine, log: notices.New(config.Logger), start: time.Now(),
+		changing: make(chan struct{}, 1), tasks: make(chan func() error, maxTasks),
+	}
+	r.calls.init(config)
+	r.running, r.stopRunning = context.WithCancelCause(context.Background())
+	r.serving, r.stopServing = context.WithCancelCause(r.running)
+	r.close = sync.OnceValue(r.shutDown)
+	if err := r.setUp(); err != nil {
+		_ = r.Close() // the first error is the one to report
+		return nil, err
+	}
+	r.net.Start()
+	r.goroutines.Go(r.run)
+	r.goroutines.Go(r.watch)
+	return r, nil
+}
+
+func (r *Replica) setUp() (err error) {
+	c := &r.config
+	id, life, damaged := popuc.ID(c.ID), rand.Uint64(), false
+	if !c.MemoryOnly {
+		r.dir, err = disk.Open(c.Dir, disk.Options{
+			ID: id, Rule: c.rule(), Lone: len(c.Peers) == 1, Log: c.Logger,
+			SegmentSize: int(min(max(c.SnapshotAfter/4, minSegment), maxSegment)),
+		})
+		if err != nil {
+			return err
+		}
+		if damaged, err = r.dir.WasDamaged(); err != nil {
+			return err
+		}
+	}
+	r.net, err = transport.Listen(transport.Config{
+		ID: id, Address: c.Peers[c.ID], Bind: c.Bind, Rule: c.rule(), Life: life, Founders: c.peersDigest(), Repairing: damaged,
+		TLS: c.mutualTLS(), Insecure: c.Insecure, TCPOnly: c.TCPOnly, Ping: statusesPerPing * max(c.StatusInterval, 100*time.Millisecond),
+		Log: r.log, View: r.view, Snapshot: r.serveSnapshot,
+	})
+	if err != nil {
+		return err
+	}
+	if c.TraceFile != "" {
+		if r.loop.traceFile, err = tracefile.Open(c.TraceFile); err != nil {
+			return err
+		}
+		r.loop.trace = trace.NewWriter(patientWriter{r, r.loop.traceFile})
+	}
+	if c.MemoryOnly {
+		return r.newNode(rand.Uint64()|1, life, false)
+	}
+	if err := r.recover(life); err != nil {
+		return fmt.Errorf("data directory %s: %w", c.Dir, err)
+	}
+	return nil
+}
+
+func (r *Replica) newNode(incarnation, life uint64, seeded bool) (err error) {
+	c := &r.config
+	peers := map[popuc.ID]string{}
+	for id, address := range c.Peers {
+		peers[popuc.ID(id)] = address
+	}
+	r.node, err = poptob.New(poptob.Config{
+		ID: popuc.ID(c.ID), Peers: peers, Incarnation: incarnation, Life: life, Seeded: seeded,
+		Rule: c.rule(), Paced: c.Paced, Heartbeats: c.Heartbeats, Trace: c.TraceFile != "",
+		MinTimeout: c.MinTimeout, MaxTimeout: c.MaxTimeout, StatusInterval: c.StatusInterval,
+	})
+	return err
+}
+
+// recover makes the node, and brings it and the state machine up to what the directory holds.
+func (r *Replica) recover(life uint64) error {
+	head, found, err := r.restoreFromDisk()
+	if err != nil {
+		return err
+	}
+	// A backup is a snapshot with no checkpoint.
+	if err := r.newNode(r.dir.Incarnation(), life, found && head.Instance == 0); err != nil {
+		return err
+	}
+	if head.Instance > 0 {
+		if err := r.node.Restore(head.Checkpoint); err != nil {
+			return err
+		}
+	}
+	r.loop.logged = r.dir.LogSize()
+	r.measureDisk()
+	return r.dir.Replay(func(record []byte) error {
+		effects, err := r.node.Replay(record)
+		for i := range effects {
+			if e := &effects[i]; e.Kind == poptob.Apply {
+				r.machine.Apply(Command{Data: e.Data, Time: time.UnixMicro(e.Time)})
+			}
+		}
+		return err
+	})
+}
+
+// restoreFromDisk reads a snapshot that was verified whole when it was opened or received.
+func (r *Replica) restoreFromDisk() (head snapshot.Head, found bool, _ error) {
+	file, err := r.dir.OpenSnapshot()
+	if file == nil {
+		return head, false, err
+	}
+	defer func() { _ = file.Close() }()
+	head, err = r.restore(file)
+	return head, true, err
+}
+
+func (r *Replica) restore(from io.Reader) (snapshot.Head, error) {
+	head, state, err := snapshot.Open(from)
+	if err == nil {
+		err = r.machine.Restore(state)
+	}
+	if err != nil {
+		return head, fmt.Errorf("restoring the state machine: %w", err)
+	}
+	return head, nil
+}
+
+// Done is closed once the replica serves no more calls. It still needs Close.
+func (r *Replica) Done() <-chan struct{} { return r.serving.Done() }
+
+// Err is nil until Done is closed, and then says why: it matches [ErrDiverged],
+// [ErrRemoved] or [ErrClosed]. The last also covers a failure of the disk or the
+// state machine, which it then names. A replica that has diverged goes on voting.
+func (r *Replica) Err() error { return context.Cause(r.serving) }
+
+// Close fails the calls under way, stops the replica and unlocks its directory.
+// Once it returns, the state machine is no longer in use.
+func (r *Replica) Close() error { return r.close() }
+
+func (r *Replica) shutDown() (err error) {
+	r.stopRunning(ErrClosed)
+	if r.net != nil {
+		r.net.Wake()
+	}
+	r.goroutines.Wait()
+	if r.net != nil {
+		r.net.Close()
+	}
+	if r.dir != nil {
+		err = r.dir.Close()
+	}
+	if r.loop.traceFile != nil {
+		err = errors.Join(err, r.loop.traceFile.Close())
+	}
+	r.log.Flush()
+	return err
+}
+
+func (r *Replica) elapsed() time.Duration { return time.Since(r.start) }
+
+func (r *Replica) clock() poptob.Clock {
+	now := time.Now()
+	return poptob.Clock{Elapsed: now.Sub(r.start), UnixMicro: now.UnixMicro()}
+}
+
+// patientWriter waits for room on a full disk. Only the loop uses one.
+type patientWriter struct {
+	r    *Replica
+	file *os.File
+}
+
+func (w patientWriter) Write(data []byte) (written int, _ error) {
+	err := w.r.untilRoom(func() error {
+		size, err := w.file.Write(data[written:])
+		written += size
+		return err
+	})
+	return written, err
+}

@@ -1,0 +1,174 @@
+package replica
+
+import (
+	"fmt"
+	"time"
+
+	"github.com/scarhw/scarhw/popuc"
+	"github.com/scarhw/scarhw/popuc/poptob"
+	"github.com/scarhw/scarhw/replica/internal/transport"
+)
+
+const (
+	// A member lags once it is this many instances behind the furthest. Fewer are
+	// decided in the time that its word takes to arrive.
+	laggingInstances = 1024
+	// The loop has stalled once a single turn has taken this long.
+	stalledAfter = time.Second
+)
+
+// Status is one replica's view of itself and the cluster.
+type Status struct {
+	ID int
+	// Cluster is 0 until the replica has state.
+	Cluster uint64
+	// Instance is the one under way. All before it have been applied here.
+	Instance uint64
+	Members  []Member
+
+	// Problem is nil if the replica is ready for calls, and otherwise says why not.
+	Problem error
+	// Timeout is the present wait for a straggler.
+	Timeout time.Duration
+	// LogBytes and SnapshotBytes are on disk. HistoryBytes is in memory, for members that lag.
+	LogBytes, SnapshotBytes, HistoryBytes int64
+	Counters                              Counters
+}
+
+// Member is one replica, as another sees it.
+type Member struct {
+	ID      int
+	Address string
+	// Voting is false until a new or wiped replica has caught up.
+	Voting bool
+	// Up means heard from within ten status intervals, and Suspected that rounds do not wait for it.
+	Up, Suspected, Lagging bool
+	// Instance is where it was last seen, and Silence how long ago that was.
+	Instance uint64
+	Silence  time.Duration
+	// Refused is why the last handshake with it was refused, if it was.
+	Refused string
+}
+
+// Counters are totals since Open.
+type Counters struct {
+	Applied    uint64 // commands, from any replica
+	Reads      uint64
+	Instances  uint64 // decided or learned
+	Suspicions uint64 // times that a peer missed a deadline
+	Quits      uint64 // instances whose rounds heard too few
+	Ballots    uint64 // recoveries begun here
+	Recoveries uint64 // of those, the ones that decided
+	Syncs      uint64
+
+	SnapshotsTaken     uint64 // to compact the log
+	SnapshotsInstalled uint64 // from peers
+
+	DatagramsSent     uint64
+	FramesStreamed    uint64 // sent by TCP
+	FramesReceived    uint64
+	FramesDropped     uint64 // past a queue's bound, malformed, or from a stranger
+	HandshakesRefused uint64
+}
+
+// Status reports what the replica knows. It waits for neither disk nor peers.
+func (r *Replica) Status() Status {
+	node, g, net := r.nodeStatus(), &r.gauges, &r.net.Counts
+	s := Status{
+		ID: r.config.ID, Cluster: node.Cluster, Instance: node.Instance, Problem: r.problem(node), Timeout: node.Timeout,
+		LogBytes: g.logBytes.Load(), SnapshotBytes: g.snapshotBytes.Load(), HistoryBytes: int64(node.HistoryBytes),
+		Counters: Counters{
+			Applied: g.applied.Load(), Reads: g.reads.Load(), Instances: node.Instances, Suspicions: node.Suspicions,
+			Quits: node.Quits, Ballots: node.Ballots, Recoveries: node.Recoveries,
+			SnapshotsTaken: g.snapshotsTaken.Load(), SnapshotsInstalled: g.snapshotsInstalled.Load(),
+			DatagramsSent: net.DatagramsSent.Load(), FramesStreamed: net.StreamedFrames.Load(), FramesReceived: net.Received.Load(),
+			FramesDropped: net.Dropped.Load() + node.Malformed + node.Foreign, HandshakesRefused: net.Refusals.Load(),
+		},
+	}
+	if r.dir != nil {
+		s.Counters.Syncs = node.Syncs
+	}
+	furthest := furthestOf(node)
+	for _, m := range node.Members {
+		member := Member{
+			ID: int(m.ID), Address: m.Address, Voting: m.Voting, Up: m.InReach, Suspected: m.Suspected,
+			Lagging: furthest > m.Instance+laggingInstances, Instance: m.Instance, Silence: m.Silence,
+		}
+		if refusal := r.net.Refusal(m.ID); refusal != nil {
+			member.Refused = refusal.Reason
+		}
+		s.Members = append(s.Members, member)
+	}
+	return s
+}
+
+func (r *Replica) nodeStatus() poptob.Status {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	return r.node.Status()
+}
+
+func furthestOf(s poptob.Status) (instance uint64) {
+	for _, m := range s.Members {
+		instance = max(instance, m.Instance)
+	}
+	return instance
+}
+
+// problem is why the replica is not ready, the most basic cause first.
+func (r *Replica) problem(s poptob.Status) error {
+	busySince := time.Duration(r.gauges.busySince.Load())
+	switch {
+	case r.Err() != nil:
+		return r.Err()
+	case r.gauges.diskFull.Load() || r.gauges.copyLacksRoom.Load():
+		return ErrDiskFull
+	case busySince != 0 && r.elapsed()-busySince > min(stalledAfter, r.config.CallTimeout/2):
+		return ErrStalled
+	case s.Transferring:
+		return fmt.Errorf("%w: it is copying a peer's state", ErrJoining)
+	case s.Cluster != 0 && seatsOf(s)[popuc.ID(r.config.ID)] == "":
+		return ErrRemoved
+	case s.Cluster == 0 || !s.QuorumInReach:
+		return r.whyNoQuorum(s)
+	case !s.Voting:
+		return fmt.Errorf("%w: it has no vote yet", ErrJoining)
+	case furthestOf(s) > s.Instance+laggingInstances:
+		return fmt.Errorf("%w: it is %d instances behind", ErrJoining, furthestOf(s)-s.Instance)
+	}
+	return nil
+}
+
+func (r *Replica) whyNoQuorum(s poptob.Status) error {
+	var missing []int
+	var refused string
+	for _, m := range s.Members {
+		if !m.InReach || !m.Voting && m.Incarnation != 0 {
+			missing = append(missing, int(m.ID))
+		}
+		switch refusal := r.net.Refusal(m.ID); {
+		case refusal == nil:
+		case int(refusal.Outsider) == r.config.ID:
+			return fmt.Errorf("%w: replica %d says that it was removed, or has yet to be added", ErrRemoved, m.ID)
+		default:
+			refused = fmt.Sprintf("; the handshake with replica %d was refused: %s", m.ID, refusal.Reason)
+		}
+	}
+	if s.Cluster == 0 {
+		return fmt.Errorf("%w: this replica has no state, and waits for a peer that has, or to found the cluster with %v%s", ErrNoQuorum, s.Awaited, refused)
+	}
+	return fmt.Errorf("%w: replicas %v are silent or have lost their state%s", ErrNoQuorum, missing, refused)
+}
+
+func (r *Replica) view() transport.View {
+	s := r.nodeStatus()
+	return transport.View{Cluster: s.Cluster, Instance: s.Instance, Seats: seatsOf(s)}
+}
+
+func seatsOf(s poptob.Status) map[popuc.ID]string {
+	seats := make(map[popuc.ID]string, len(s.Members))
+	for _, m := range s.Members {
+		seats[m.ID] = m.Address
+	}
+	return seats
+}
