@@ -19,16 +19,19 @@ EXTENDS Recovery, Poptob, Reads, Sequences, TLC
       cluster: Str, seats: Set($seat), marks: Set($mark),
       value: $value, from: Int, round: Int, state: $state, to: Set(Int),
       ballot: Int, vote: $vote, quorum: Set(Int), values: Set($value), by: Set(Int),
-      batch: $batch, batches: Seq($batch), query: Str, upTo: Int, answers: Set($answer),
+      batches: Seq($batch), query: Str, upTo: Int, answers: Set($answer),
       gone: Set(Int), carried: $carried };
   @typeAlias: segment = { layer: Str, cluster: Str, horizon: Int, carried: $carried,
-                          events: Seq($event) };
+                          first: Int, last: Int };
 *)
 PopucTraceAliases == TRUE
 
-CONSTANT
+CONSTANTS
+    \* A segment is the events from its first to its last.
     \* @type: Seq($segment);
-    Segments
+    Segments,
+    \* @type: Int => $event;
+    Event(_)
 
 VARIABLES
     \* @type: Int;
@@ -37,7 +40,10 @@ VARIABLES
     \* @type: Int;
     cursor,
     \* @type: Int;
-    instance
+    instance,
+    \* The lives that have decided or learned in this instance, and so may deliver.
+    \* @type: Set(Int);
+    informed
 
 \* @type: <<Int, Int>>;
 Position == <<segment, cursor>>
@@ -142,7 +148,7 @@ DecisionStep(e) ==
     LET p == Self(e) IN
     /\ CASE e.kind = "decide" ->
               IsVoter(e) /\ Decide(p) /\ Same("values", state[p].values, e.values) /\ UNCHANGED ballotVars
-         [] e.kind = "choose" -> IsVoter(e) /\ WasAccepted(e) /\ Choose(p, AcceptOf(e), e.quorum)
+         [] e.kind = "choose" -> IsVoter(e) /\ OwnsBallot(e) /\ WasAccepted(e) /\ Choose(p, AcceptOf(e), e.quorum)
          [] e.kind = "learn" ->
               /\ IsHere(e)
               /\ \A values \in decisions : Same("values", values, e.values)
@@ -175,6 +181,7 @@ InstallStep(e) ==
 \* @type: $event => Bool;
 DeliverStep(e) ==
     /\ IsHere(e) /\ Deliver(e.life)
+    /\ Require("the life has decided or learned in this instance", e.life \in informed)
     /\ Same("batches", log[instance], SetOf(e.batches))
     /\ Require("the batches are in ascending order of origin",
                \A i \in 2..Len(e.batches) : e.batches[i - 1].origin < e.batches[i].origin)
@@ -216,13 +223,13 @@ Advance(e) ==
     /\ processes' = IF e.gone = {} THEN processes ELSE Restricted(processes, DOMAIN processes \ e.gone)
     /\ sent' = {b \in sent : \A k \in DOMAIN ledgers' :
                   MarkOf(b) \in ledgers'[k].marks \/ Fresh(ledgers'[k], MarkOf(b))}
-    /\ log' = Restricted(log, {}) /\ offers' = {} /\ answers' = {}
+    /\ log' = Restricted(log, {}) /\ offers' = {} /\ answers' = {} /\ informed' = {}
 
 \* A batch was broadcast before the recording began.
 \* @type: $event => Bool;
 Assume(e) ==
-    /\ e.batch.session < Segments[segment].horizon
-    /\ sent' = sent \cup {e.batch}
+    /\ e.batches[1].session < Segments[segment].horizon
+    /\ sent' = sent \cup SetOf(e.batches)
     /\ UNCHANGED <<processes, ledgers, log, offers>>
 
 \* Decisions are not synced, so a life may broadcast in an earlier instance than
@@ -252,7 +259,7 @@ Carried == [instance |-> instance, ledger |-> ledgers[instance], processes |-> p
 \* @type: $event => Bool;
 LogStep(e) ==
     CASE e.kind = "deliver" -> DeliverStep(e)
-      [] e.kind = "broadcast" -> Require("the layer has batches", HasLog) /\ IsVoter(e) /\ Broadcast(e.life, e.batch)
+      [] e.kind = "broadcast" -> Require("the layer has batches", HasLog) /\ IsVoter(e) /\ Broadcast(e.life, e.batches[1])
       [] e.kind = "start" -> StartStep(e)
       [] e.kind = "install" -> InstallStep(e)
       \* With no log to deliver, a replica goes from one instance to the next unrecorded.
@@ -261,17 +268,20 @@ LogStep(e) ==
       [] e.kind \in {"withhold", "restore"} -> Reorder(e)
       [] e.kind = "handover" -> Same("carried", Carried, e.carried) /\ UNCHANGED logVars
 
+Decisions == {"decide", "choose", "learn"}
+
 \* @type: $event => Bool;
 Step(e) ==
     IF e.kind = "advance" THEN Advance(e) ELSE
     /\ instance' = instance
+    /\ informed' = IF e.kind \in Decisions THEN informed \cup {e.life} ELSE informed
     /\ CASE e.kind \in {"receive", "timeout", "catchup", "prepare", "promise", "accept", "acknowledge", "restart"} ->
               /\ IsVoter(e)
               /\ IF e.lost THEN LostVote(e) ELSE InstanceStep(e)
               /\ UNCHANGED <<logVars, answers>>
          [] e.kind = "propose" -> ProposeStep(e)
          [] e.kind = "unlearn" -> Unlearn(e)
-         [] e.kind \in {"decide", "choose", "learn"} -> DecisionStep(e)
+         [] e.kind \in Decisions -> DecisionStep(e)
          [] e.kind \in {"answer", "read", "forget"} ->
               /\ Require("the layer has reads", HasLog)
               /\ CASE e.kind = "answer" -> AnswerStep(e) [] e.kind = "read" -> ReadStep(e) [] OTHER -> answers' = {}
@@ -279,15 +289,15 @@ Step(e) ==
          [] OTHER -> LogStep(e) /\ UNCHANGED <<roundVars, ballotVars, answers>>
 
 TraceInit ==
-    /\ segment \in DOMAIN Segments /\ cursor = 1
+    /\ segment \in DOMAIN Segments /\ cursor = Segments[segment].first /\ informed = {}
     /\ LET c == Segments[segment].carried IN
        /\ instance = c.instance /\ processes = c.processes /\ sent = c.sent
        /\ ledgers = (c.instance :> c.ledger) /\ log = [k \in {} |-> {}] /\ offers = {} /\ answers = {}
        /\ InitRounds(Voters(c.ledger)) /\ InitBallots(Voters(c.ledger))
 
 TraceNext ==
-    /\ cursor <= Len(Segments[segment].events)
-    /\ \E e \in {Segments[segment].events[cursor]} : Step(e)
+    /\ cursor <= Segments[segment].last
+    /\ \E e \in {Event(cursor)} : Step(e)
     /\ cursor' = cursor + 1 /\ segment' = segment
 
 =============================================================================

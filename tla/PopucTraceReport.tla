@@ -43,9 +43,10 @@ Guards(e) ==
            /\ IsQuorum(e)
            /\ Require("each of the quorum has acknowledged", \A q \in e.quorum : [from |-> q, ballot |-> e.ballot] \in acks)
       [] e.kind = "broadcast" ->
-           /\ Same("batch", NextBatch(e.life, e.batch.digest, e.batch.change), e.batch)
+           LET b == e.batches[1] IN
+           /\ Same("batch", NextBatch(e.life, b.digest, b.change), b)
            /\ Require("the batch follows every earlier one of its origin",
-                      \A c \in sent : c.origin = p => Follows(MarkOf(e.batch), MarkOf(c)))
+                      \A c \in sent : c.origin = p => Follows(MarkOf(b), MarkOf(c)))
            /\ Require("the life's last batch has been delivered", processes[e.life].seq = 0)
       [] e.kind = "deliver" -> Require("at \\in DOMAIN log: the instance is decided", instance \in DOMAIN log)
       [] e.kind = "install" ->
@@ -77,8 +78,8 @@ Explain(e) ==
 ReportNext ==
     \/ TLCSet(1, FALSE) /\ TraceNext /\ TLCSet(1, TRUE)
     \/ /\ cursor > 0 /\ TLCGet(1) = FALSE
-       /\ IF cursor > Len(Segments[segment].events) THEN Say("accepted", TRUE)
-          ELSE Say("rejected", TRUE) /\ Explain(Segments[segment].events[cursor]) = TRUE
+       /\ IF cursor > Segments[segment].last THEN Say("accepted", TRUE)
+          ELSE Say("rejected", TRUE) /\ Explain(Event(cursor)) = TRUE
        /\ FALSE
 
 =============================================================================

@@ -24,6 +24,11 @@ func init() {
 func defineHistoryCheck(flags *flag.FlagSet) runFunc {
 	timeout := flags.Duration("timeout", time.Minute, "give up, with the verdict unknown, after this long")
 	page := flags.String("html", "", "also draw the history in `FILE`")
+	var initial history.Value
+	flags.Func("initial", "the `VALUE` that every key holds at first (default: not set)", func(text string) error {
+		initial = history.Text(text)
+		return nil
+	})
 	return func(ctx context.Context, operands []string, stdout, _ io.Writer) error {
 		if len(operands) != 1 {
 			return errors.New("give one history: JSON lines, or Jepsen's log or EDN")
@@ -33,7 +38,7 @@ func defineHistoryCheck(flags *flag.FlagSet) runFunc {
 		}
 		// Porcupine cannot be interrupted, so it is left behind for the exit to end.
 		done := make(chan error, 1)
-		go func() { done <- checkHistory(operands[0], *page, *timeout, stdout) }()
+		go func() { done <- checkHistory(operands[0], *page, initial, *timeout, stdout) }()
 		select {
 		case err := <-done:
 			return err
@@ -43,11 +48,12 @@ func defineHistoryCheck(flags *flag.FlagSet) runFunc {
 	}
 }
 
-func checkHistory(path, page string, timeout time.Duration, stdout io.Writer) error {
+func checkHistory(path, page string, initial history.Value, timeout time.Duration, stdout io.Writer) error {
 	h, err := history.ReadFile(path)
 	if err != nil {
 		return err
 	}
+	h.Initial = initial
 	result, err := history.Check(h, timeout)
 	if err != nil {
 		return fmt.Errorf("%s: %w", path, err)

@@ -83,7 +83,7 @@ func Check(h History, timeout time.Duration) (Result, error) {
 	}
 	var pieces []piece
 	for _, key := range slices.Sorted(maps.Keys(keys)) {
-		pieces = append(pieces, cut(key, withoutUnseenWrites(keys[key]))...)
+		pieces = append(pieces, cut(key, h.Initial, withoutUnseenWrites(keys[key]))...)
 	}
 	deadline := time.Now().Add(timeout)
 	verdicts := search(pieces, deadline)
@@ -168,9 +168,9 @@ type piece struct {
 
 // cut splits after an operation that overlaps no other and fixes the value.
 // Porcupine's memory grows with the square of what it is given at once.
-func cut(key string, ops []*Operation) []piece {
+func cut(key string, initial Value, ops []*Operation) []piece {
 	var pieces []piece
-	initial, first, busyUntil := Nil, 0, 0
+	first, busyUntil := 0, 0
 	for i, op := range ops[:max(len(ops)-1, 0)] {
 		alone := busyUntil < op.Began && op.deadline() < ops[i+1].Began
 		busyUntil = max(busyUntil, op.deadline())

@@ -148,8 +148,10 @@ type Fault struct {
 	At    time.Duration
 }
 
-// History is a run as its clients saw it. Every key starts as Nil.
+// History is a run as its clients saw it.
 type History struct {
+	// Initial is what every key holds at first. Files do not record it.
+	Initial    Value
 	Operations []Operation
 	Faults     []Fault
 }

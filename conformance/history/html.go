@@ -32,7 +32,7 @@ func (h History) WriteHTML(w io.Writer, timeout time.Duration) error {
 		}
 		partitions = append(partitions, ops)
 	}
-	view := model(Nil)
+	view := model(h.Initial)
 	view.Partition = func([]porcupine.Operation) [][]porcupine.Operation { return partitions }
 	view.DescribeOperation = func(input, _ any) string { return inert.Replace(fmt.Sprint(input)) }
 	view.DescribeState = func(state any) string { return inert.Replace(fmt.Sprint(state)) }

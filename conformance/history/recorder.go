@@ -71,7 +71,7 @@ func (r *Recorder) Fault(text string) {
 func (r *Recorder) History() History {
 	r.mutex.Lock()
 	defer r.mutex.Unlock()
-	return History{slices.Clone(r.history.Operations), slices.Clone(r.history.Faults)}
+	return History{Operations: slices.Clone(r.history.Operations), Faults: slices.Clone(r.history.Faults)}
 }
 
 // stamp never lets time go back, so that a written history keeps its order.

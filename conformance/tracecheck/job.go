@@ -18,8 +18,6 @@ type job struct {
 	rule     string
 	module   module
 	segments []*segment
-	terms    []string
-	steps    int
 }
 
 // verdict is what became of a segment. It was accepted if both pointers are nil.
@@ -30,14 +28,11 @@ type verdict struct {
 	problem   error
 }
 
-func newJob(rule string) *job { return &job{rule: rule, module: module{names: map[string]string{}}} }
-
 func (j *job) add(seg *segment) {
-	j.segments, j.terms = append(j.segments, seg), append(j.terms, j.module.segment(seg))
-	j.steps += len(seg.steps)
+	j.segments, seg.first = append(j.segments, seg), j.module.segment(seg)
 }
 
-const config = `CONSTANTS Rule = %q Segments <- All
+const config = `CONSTANTS Rule = %q Segments <- AllSegments Event <- EventAt
 INIT TraceInit
 NEXT ReportNext
 VIEW Position
@@ -49,7 +44,7 @@ func (j *job) judge(ctx context.Context, tlc *apalache.TLC) (events int) {
 	flags := []string{"-Xmx1g", "-Xms256m", "-XX:-UseParallelGC", "-XX:+UseSerialGC", "-XX:TieredStopAtLevel=1"}
 	result, err := tlc.Run(ctx, apalache.Job{
 		Module: moduleName, Config: fmt.Sprintf(config, j.rule),
-		Files:    map[string][]byte{moduleName + ".tla": j.module.text(j.terms)},
+		Files:    map[string][]byte{moduleName + ".tla": j.module.text()},
 		JVMFlags: flags,
 		Args:     []string{"-deadlock", "-workers", "1", "-fpmem", "0.02"},
 		Output:   &output,
@@ -100,14 +95,14 @@ func parseRemarks(output string) map[int][]remark {
 func (seg *segment) conclude(remarks []remark) {
 	v := seg.verdict
 	switch {
-	case len(remarks) == 1 && remarks[0].tag == "accepted" && remarks[0].cursor == len(seg.steps)+1:
+	case len(remarks) == 1 && remarks[0].tag == "accepted" && remarks[0].cursor == seg.first+len(seg.steps):
 		v.count(seg.steps, seg.layer)
 		return
-	case len(remarks) == 0 || remarks[0].cursor > len(seg.steps):
+	case len(remarks) == 0 || remarks[0].cursor >= seg.first+len(seg.steps):
 		v.problem = fmt.Errorf("TLC gave no verdict on %s", seg.files[0])
 		return
 	}
-	at := remarks[0].cursor - 1
+	at := remarks[0].cursor - seg.first
 	v.count(seg.steps[:at], seg.layer)
 	s := seg.steps[at]
 	if s.Event == nil {

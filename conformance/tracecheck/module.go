@@ -12,21 +12,40 @@ import (
 	"github.com/scarhw/scarhw/trace"
 )
 
-// module writes segments as TLA+ data. Parsing is the larger part of TLC's
-// work, so each distinct term is defined once and then named. To make terms
-// recur, instances are written relative to the current one, and values by
-// short names.
+// module writes segments as TLA+ data. Loading that is much of TLC's work, so
+// each distinct term is written once. To make terms recur, instances are given
+// relative to the current one, and values by short names.
 type module struct {
 	definitions bytes.Buffer
-	names       map[string]string
+	defined     table
+	// Steps refer to these by index, since TLC walks a name's definition at each use.
+	shapes, batches, lists table
+	order, carries         []int
+	segments               []string
 }
 
+// table numbers distinct texts from 1.
+type table struct {
+	rows  []string
+	index map[string]int
+}
+
+func (t *table) add(text string) int {
+	if t.index == nil {
+		t.index = map[string]int{}
+	}
+	if t.index[text] == 0 {
+		t.rows = append(t.rows, text)
+		t.index[text] = len(t.rows)
+	}
+	return t.index[text]
+}
+
+// term returns the name of a definition.
 func (m *module) term(format string, args ...any) string {
-	text := fmt.Sprintf(format, args...)
-	name, known := m.names[text]
-	if !known {
-		name = "d" + strconv.Itoa(len(m.names))
-		m.names[text] = name
+	text, before := fmt.Sprintf(format, args...), len(m.defined.rows)
+	name := "d" + strconv.Itoa(m.defined.add(text))
+	if len(m.defined.rows) > before {
 		m.definitions.WriteString(name + " == " + text + "\n")
 	}
 	return name
@@ -107,7 +126,7 @@ func (m *module) batch(b trace.Batch) string {
 	if c := b.Change; c != nil {
 		change = m.term("[op|->%s,id|->%d,incarnation|->%s,previous|->%s]", quote(c.Op), c.ID, quote(c.Incarnation), quote(c.Previous))
 	}
-	return m.term("B(%d,%d,%d,%s,%s)", b.Origin, b.Session, b.Seq, quote(b.Digest), change)
+	return fmt.Sprintf("B(%d,%d,%d,%s,%s)", b.Origin, b.Session, b.Seq, quote(b.Digest), change)
 }
 
 func (m *module) seats(seats []trace.Seat) string {
@@ -135,17 +154,18 @@ func (m *module) carried(c *carried) string {
 		c.instance, m.seats(c.ledger.seats), m.marks(c.ledger.marks), processes, sent)
 }
 
-// event is a term that recurs, joined to the batches, which do not.
-func (m *module) event(s *step) string {
-	common := m.term("[kind|->%q,life|->%d,offset|->%d,lost|->%s%s]",
-		s.kind, s.life, s.offset, strings.ToUpper(strconv.FormatBool(s.lost)), m.fields(s))
-	switch {
-	case s.kind == trace.Broadcast:
-		return fmt.Sprintf("One(%s,%s)", common, m.batch(s.Batches[0]))
-	case s.kind == trace.Propose || s.kind == trace.Deliver:
-		return fmt.Sprintf("Many(%s,<<%s>>)", common, join(s.Batches, m.batch))
+// event adds a step. Its batches are kept apart, since they never recur and the rest does.
+func (m *module) event(s *step) {
+	m.order = append(m.order, m.shapes.add(fmt.Sprintf("[kind|->%q,life|->%d,offset|->%d,lost|->%s,batches|-><<>>%s]",
+		s.kind, s.life, s.offset, strings.ToUpper(strconv.FormatBool(s.lost)), m.fields(s))))
+	batches, list := s.batches, 0
+	if s.Event != nil && s.kind == s.Kind {
+		batches = s.Batches
 	}
-	return common
+	if len(batches) > 0 {
+		list = m.lists.add("<<" + join(batches, func(b trace.Batch) string { return strconv.Itoa(m.batches.add(m.batch(b))) }) + ">>")
+	}
+	m.carries = append(m.carries, list)
 }
 
 // A read is given the answers to its own query only, so one name serves for all.
@@ -180,10 +200,8 @@ func (m *module) fields(s *step) string {
 		}))
 	case advance:
 		return ",gone|->" + m.ids(s.gone)
-	case assume:
-		return ",batch|->" + m.batch(s.batches[0])
 	case withhold, restore:
-		return f(",session|->%d,batches|-><<%s>>", s.Batches[0].Session, join(s.batches, m.batch))
+		return f(",session|->%d", s.Batches[0].Session)
 	case handover:
 		return ",carried|->" + m.carried(s.carried)
 	}
@@ -195,21 +213,38 @@ func proposerOf(value string) int {
 	return proposer
 }
 
-func (m *module) segment(seg *segment) string {
-	return m.term("[layer|->%s,cluster|->%s,horizon|->%d,carried|->%s,events|-><<%s>>]",
-		quote(seg.layer), quote(seg.cluster), seg.horizon, m.carried(seg.start), join(seg.steps, m.event))
+// segment adds a segment, and returns the cursor of its first step.
+func (m *module) segment(seg *segment) (first int) {
+	first = len(m.order) + 1
+	for _, s := range seg.steps {
+		m.event(s)
+	}
+	m.segments = append(m.segments, fmt.Sprintf("[layer|->%s,cluster|->%s,horizon|->%d,carried|->%s,first|->%d,last|->%d]",
+		quote(seg.layer), quote(seg.cluster), seg.horizon, m.carried(seg.start), first, len(m.order)))
+	return first
 }
 
 const (
-	moduleName   = "Recorded"
-	moduleHeader = `---- MODULE ` + moduleName + ` ----
+	moduleName = "Recorded"
+	moduleText = `---- MODULE ` + moduleName + ` ----
 EXTENDS PopucTraceReport
 B(o, s, n, d, c) == [origin |-> o, session |-> s, seq |-> n, digest |-> d, change |-> c]
-One(e, b) == [batch |-> b] @@ e
-Many(e, bs) == [batches |-> bs] @@ e
+%sShapes == <<%s>>
+Batches == <<%s>>
+Lists == <<%s>>
+Order == <<%s>>
+Carries == <<%s>>
+AllSegments == <<%s>>
+EventAt(i) ==
+    IF Carries[i] = 0 THEN Shapes[Order[i]]
+    ELSE LET list == Lists[Carries[i]] IN
+         [Shapes[Order[i]] EXCEPT !.batches = [k \in 1..Len(list) |-> Batches[list[k]]] \o <<>>]
+====
 `
 )
 
-func (m *module) text(segments []string) []byte {
-	return fmt.Appendf(nil, "%s%sAll == <<%s>>\n====\n", moduleHeader, m.definitions.Bytes(), strings.Join(segments, ","))
+func (m *module) text() []byte {
+	return fmt.Appendf(nil, moduleText, m.definitions.Bytes(),
+		strings.Join(m.shapes.rows, ",\n"), strings.Join(m.batches.rows, ",\n"), strings.Join(m.lists.rows, ","),
+		join(m.order, strconv.Itoa), join(m.carries, strconv.Itoa), strings.Join(m.segments, ",\n"))
 }

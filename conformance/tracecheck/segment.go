@@ -19,6 +19,8 @@ type segment struct {
 	start *carried
 	steps []*step
 
+	// first is the cursor of its first step in its job.
+	first   int
 	verdict *verdict
 	failed  *atomic.Bool
 }

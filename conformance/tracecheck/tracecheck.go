@@ -158,9 +158,9 @@ func (d *dispatcher) feed(ctx context.Context, t Trace, r *run) error {
 		}
 		seg.verdict, seg.failed = &verdict{}, &r.failed
 		r.verdicts = append(r.verdicts, seg.verdict)
-		j := cmp.Or(d.filling[rec.rule], newJob(rec.rule))
+		j := cmp.Or(d.filling[rec.rule], &job{rule: rec.rule})
 		d.filling[rec.rule] = j
-		if j.add(seg); j.steps >= leastJobSteps {
+		if j.add(seg); len(j.module.order) >= leastJobSteps {
 			d.launch(ctx, rec.rule)
 		}
 		return context.Cause(ctx)
