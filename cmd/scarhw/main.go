@@ -27,6 +27,7 @@ type command struct {
 	name     string // one word, or two as in "trace validate"
 	operands string // what follows the flags, as the usage line shows it
 	summary  string
+	details  string // for the command's own help
 	// define declares the flags, and returns what runs once they are parsed.
 	define func(flags *flag.FlagSet) runFunc
 }
@@ -74,7 +75,7 @@ func (c command) run(ctx context.Context, args []string, stdout, stderr io.Write
 	operands, err := parse(flags, args)
 	switch {
 	case errors.Is(err, flag.ErrHelp):
-		_, _ = fmt.Fprintf(stdout, "Usage: scarhw %s [flags] %s\n\n%s\n\n", c.name, c.operands, c.summary)
+		_, _ = fmt.Fprintf(stdout, "Usage: scarhw %s [flags] %s\n\n%s\n\n", c.name, c.operands, strings.TrimSpace(c.summary+"\n\n"+c.details))
 		flags.SetOutput(stdout)
 		flags.PrintDefaults()
 		return exitHolds

@@ -29,6 +29,12 @@ func Schedules(replicas int) *rapid.Generator[sim.Schedule] {
 		s.Reckless = oneIn(t, "reckless", 12)
 		s.Faults = rapid.SliceOfN(faults(s.Replicas), 0, 60).Draw(t, "faults")
 		s.Faults = append(s.Faults, rapid.SliceOfN(faults(s.Replicas), 0, 60).Draw(t, "more faults")...)
+		if oneIn(t, "storm", 3) {
+			// Ballots race each other only when deadlines are missed again and again.
+			s.Faults = append(s.Faults,
+				sim.Fault{Kind: sim.Delay, For: sim.Window, Percent: spread(t, "delayed", 70)},
+				sim.Fault{Kind: sim.Omit, For: sim.Window, Percent: spread(t, "lost", 35)})
+		}
 		return s
 	})
 }

@@ -32,7 +32,7 @@ func (w *world) sync(d *disk) {
 }
 
 func (w *world) losePower(d *disk) {
-	kept := d.synced + w.random.IntN(len(d.records)-d.synced+1)
+	kept := d.synced + w.random.IntN(2)*w.random.IntN(len(d.records)-d.synced+1)
 	w.result.LostWrites += len(d.records) - kept
 	d.records = d.records[:kept]
 }

@@ -41,7 +41,7 @@ func (w *world) send(from popuc.ID, to popuc.Set, frame []byte, inOrder bool) {
 			e.at += w.upTo(2 * leastDelay)
 		}
 		if w.strikes(Delay, from, id) {
-			e.at += w.upTo(longDelay)
+			e.at += w.upTo(longDelay >> w.random.IntN(3))
 		}
 		w.agenda.push(e)
 		if w.strikes(Duplicate, from, id) {
