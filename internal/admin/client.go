@@ -106,8 +106,8 @@ func (c *Client) RemoveMember(ctx context.Context, id int) error {
 	return err
 }
 
-// Backup copies out a snapshot that holds every write that had completed.
-func (c *Client) Backup(ctx context.Context, w io.Writer) error {
+// backup copies out a snapshot that holds every write that had completed.
+func (c *Client) backup(ctx context.Context, w io.Writer) error {
 	name, err := c.call(ctx, "SNAPSHOT", "OPEN")
 	for err == nil {
 		var page string

@@ -9,33 +9,34 @@
 //	SCARHW SNAPSHOT READ name      its next bytes, and none at its end
 package admin
 
-import "fmt"
-
 // State is what a replica can do for its clients.
 type State string
 
 // The states of a replica.
 const (
 	Serving    State = "serving"
-	Founding   State = "founding"
+	Waiting    State = "waiting" // it has no state, and needs the other founders or a member
 	CatchingUp State = "catching-up"
 	NoQuorum   State = "no-quorum"
 	DiskFull   State = "disk-full"
+	Stalled    State = "stalled" // a disk or a large command holds it up
 	Diverged   State = "diverged"
-	Removed    State = "removed"
+	Removed    State = "not-a-member"
+	Stopped    State = "stopped"
 )
 
 // States lists them all.
-var States = []State{Serving, Founding, CatchingUp, NoQuorum, DiskFull, Diverged, Removed}
+var States = []State{Serving, Waiting, CatchingUp, NoQuorum, DiskFull, Stalled, Diverged, Removed, Stopped}
 
 // Status is one replica's view of its cluster. Fields may be added, never changed.
 type Status struct {
 	ID      int    `json:"id"`
 	Version string `json:"version"`
 	State   State  `json:"state"`
-	// Cluster is empty until it is founded or joined. Awaited is then who is missing.
+	// Problem explains any state but Serving.
+	Problem string `json:"problem,omitempty"`
+	// Cluster is empty until it is founded or joined.
 	Cluster string `json:"cluster"`
-	Awaited []int  `json:"awaited,omitempty"`
 	// Instance is the one under way.
 	Instance uint64   `json:"instance"`
 	Keys     uint64   `json:"keys"`
@@ -54,6 +55,9 @@ type Member struct {
 	Voting    bool   `json:"voting"`
 	Up        bool   `json:"up"`
 	Suspected bool   `json:"suspected"`
+	Lagging   bool   `json:"lagging"`
+	// Refused is why the last handshake with it was refused, if it was.
+	Refused string `json:"refused,omitempty"`
 	// Lag is how many instances it was behind when last heard, SilenceSeconds ago.
 	Lag            uint64  `json:"lag"`
 	SilenceSeconds float64 `json:"silenceSeconds"`
@@ -61,24 +65,10 @@ type Member struct {
 
 // Summary explains the state.
 func (s Status) Summary() string {
-	switch s.State {
-	case Founding:
-		if len(s.Awaited) == 0 {
-			return "founding the cluster"
-		}
-		return fmt.Sprintf("has no state yet: waiting for replicas %v to start with the same --peers, or for a member to copy from", s.Awaited)
-	case CatchingUp:
-		return "catching up with the cluster"
-	case NoQuorum:
-		return "no quorum of voters is in reach"
-	case DiskFull:
-		return "the disk is full: nothing is acknowledged until there is room"
-	case Diverged:
-		return "its state differs from the cluster's, so it does not serve: stop it, empty its data directory and start it again"
-	case Removed:
-		return "no longer a member of the cluster"
+	if s.Problem == "" {
+		return string(s.State)
 	}
-	return string(s.State)
+	return string(s.State) + ": " + s.Problem
 }
 
 // Member finds a replica in the list.

@@ -24,6 +24,9 @@ const (
 	pollEvery    = 50 * time.Millisecond
 )
 
+// ErrOutOfPatience is a wait that ran to its bound.
+var ErrOutOfPatience = fmt.Errorf("gave up after %v", Patience)
+
 // Options describe a cluster.
 type Options struct {
 	// Binary is scarhw, and Dir receives each replica's data, log and trace.
@@ -177,7 +180,7 @@ func Await(ctx context.Context, needed []*Replica, condition func() error) error
 			}
 		}
 		if time.Now().After(deadline) {
-			return fmt.Errorf("after %v: %w", Patience, err)
+			return fmt.Errorf("%w: %w", ErrOutOfPatience, err)
 		}
 		if err := Sleep(ctx, pollEvery); err != nil {
 			return err

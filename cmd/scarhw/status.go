@@ -1,0 +1,66 @@
+package main
+
+import (
+	"context"
+	"encoding/json"
+	"flag"
+	"fmt"
+	"io"
+	"time"
+
+	"github.com/scarhw/scarhw/internal/admin"
+)
+
+func init() {
+	register(command{name: "status", summary: "show who is up, suspected or lagging; exit 1 unless the replica serves", define: defineStatus})
+}
+
+func defineStatus(flags *flag.FlagSet) runFunc {
+	asJSON := flags.Bool("json", false, "print JSON")
+	return withClient(flags, func(ctx context.Context, client *admin.Client, _ []string, stdout io.Writer) error {
+		status, err := client.Status(ctx)
+		if err != nil {
+			return err
+		}
+		if *asJSON {
+			err = json.NewEncoder(stdout).Encode(status)
+		} else {
+			_, err = io.WriteString(stdout, describeStatus(status))
+		}
+		if err == nil && status.State != admin.Serving {
+			return exitStatus(exitViolation)
+		}
+		return err
+	})
+}
+
+func describeStatus(s admin.Status) string {
+	text := fmt.Sprintf("replica %d: %s\n", s.ID, s.Summary())
+	if s.Cluster != "" {
+		text += fmt.Sprintf("cluster %s, instance %d, keys %d\n", s.Cluster, s.Instance, s.Keys)
+		text += fmt.Sprintf("since it started: suspicions %d, recoveries %d, state transfers %d\n", s.Suspicions, s.Recoveries, s.Transfers)
+	}
+	return text + "\n" + describeMembers(s.Members)
+}
+
+func describeMembers(members []admin.Member) string {
+	rows := [][]any{{"ID", "ADDRESS", "VOTES", "STATE", "LAG"}}
+	for _, m := range members {
+		votes, state := "no", "up"
+		if m.Voting {
+			votes = "yes"
+		}
+		switch {
+		case !m.Up && m.Refused != "":
+			state = fmt.Sprintf("refused: %q", m.Refused)
+		case !m.Up:
+			state = fmt.Sprint("down, silent for ", time.Duration(m.SilenceSeconds)*time.Second)
+		case m.Lagging:
+			state = "lagging"
+		case m.Suspected:
+			state = "suspected"
+		}
+		rows = append(rows, []any{m.ID, m.Address, votes, state, m.Lag})
+	}
+	return columns(rows)
+}

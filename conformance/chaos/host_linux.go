@@ -1,0 +1,40 @@
+package chaos
+
+import (
+	"errors"
+	"fmt"
+	"runtime"
+
+	"golang.org/x/sys/unix"
+)
+
+// newHost needs root. The namespaces have no name, and only the thread and its
+// children hold them, so nothing outlives this process however it ends.
+func newHost() (*host, error) {
+	h := &host{calls: make(chan func()), closed: make(chan struct{})}
+	made := make(chan error)
+	go func() {
+		runtime.LockOSThread() // for good: the thread must end with its namespaces
+		err := unix.Unshare(unix.CLONE_NEWNET | unix.CLONE_NEWNS)
+		if err == nil {
+			err = unix.Mount("", "/", "", unix.MS_REC|unix.MS_PRIVATE, "")
+		}
+		h.thread = unix.Gettid()
+		if made <- err; err == nil {
+			h.serve()
+		}
+	}()
+	if err := <-made; errors.Is(err, unix.EPERM) {
+		return nil, fmt.Errorf("%w: making namespaces needs root", errUnavailable)
+	} else if err != nil {
+		return nil, fmt.Errorf("%w: making namespaces: %w", errUnavailable, err)
+	}
+	return h, nil
+}
+
+// mountSmallDisk covers dir with a tmpfs that only this host sees.
+func (h *host) mountSmallDisk(dir string) error {
+	return h.within(func() error {
+		return unix.Mount("tmpfs", dir, "tmpfs", 0, fmt.Sprint("mode=0700,size=", smallDiskBytes))
+	})
+}

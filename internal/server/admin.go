@@ -1,0 +1,102 @@
+package server
+
+import (
+	"context"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"strings"
+	"time"
+
+	"github.com/scarhw/scarhw/internal/admin"
+	"github.com/scarhw/scarhw/replica"
+)
+
+var errUsage = errors.New("SCARHW takes STATUS, MEMBERS, MEMBER ADD id address, MEMBER REMOVE id, SNAPSHOT OPEN or SNAPSHOT READ name")
+
+// administer is the replica's side of package admin.
+func (s *server) administer(ctx context.Context, args []string) ([]byte, error) {
+	is := func(verb string, operands int) bool {
+		words := strings.Count(verb, " ") + 1
+		return len(args) == words+operands && strings.EqualFold(strings.Join(args[:words], " "), verb)
+	}
+	switch {
+	case is("STATUS", 0):
+		return json.Marshal(s.status())
+	case is("MEMBERS", 0):
+		if err := s.replica.Read(ctx, func(time.Time) {}); err != nil {
+			return nil, err
+		}
+		return json.Marshal(s.status())
+	case is("MEMBER ADD", 2):
+		id, address, err := ParsePeer(args[2] + "=" + args[3])
+		if err != nil {
+			return nil, err
+		}
+		return []byte("OK"), s.replica.AddMember(ctx, id, address)
+	case is("MEMBER REMOVE", 1):
+		id, err := ParseID(args[2])
+		if err != nil {
+			return nil, err
+		}
+		return []byte("OK"), s.replica.RemoveMember(ctx, id)
+	case is("SNAPSHOT OPEN", 0):
+		name, err := s.backups.begin(ctx)
+		return []byte(name), err
+	case is("SNAPSHOT READ", 1):
+		return s.backups.read(args[2])
+	}
+	return nil, errUsage
+}
+
+func (s *server) status() admin.Status {
+	r := s.replica.Status()
+	status := admin.Status{
+		ID: r.ID, Version: s.version, State: stateOf(r), Instance: r.Instance, Keys: s.store.Stats().Keys,
+		Suspicions: r.Counters.Suspicions, Recoveries: r.Counters.Recoveries, Transfers: r.Counters.SnapshotsInstalled,
+	}
+	if r.Problem != nil {
+		status.Problem = r.Problem.Error()
+	}
+	if r.Cluster != 0 {
+		status.Cluster = fmt.Sprintf("%016x", r.Cluster)
+	}
+	for _, m := range r.Members {
+		status.Members = append(status.Members, admin.Member{
+			ID: m.ID, Address: m.Address, Voting: m.Voting, Up: m.Up, Suspected: m.Suspected, Lagging: m.Lagging,
+			Refused: m.Refused, Lag: lagOf(r, m), SilenceSeconds: m.Silence.Seconds(),
+		})
+	}
+	return status
+}
+
+// lagOf is how far a member was last seen behind the furthest.
+func lagOf(r replica.Status, m replica.Member) uint64 {
+	furthest := m.Instance
+	for _, other := range r.Members {
+		furthest = max(furthest, other.Instance)
+	}
+	return furthest - m.Instance
+}
+
+func stateOf(r replica.Status) admin.State {
+	switch is := func(cause error) bool { return errors.Is(r.Problem, cause) }; {
+	case r.Problem == nil:
+		return admin.Serving
+	case is(replica.ErrDiverged):
+		return admin.Diverged
+	case is(replica.ErrRemoved):
+		return admin.Removed
+	case is(replica.ErrDiskFull):
+		return admin.DiskFull
+	case is(replica.ErrStalled):
+		return admin.Stalled
+	case is(replica.ErrJoining):
+		return admin.CatchingUp
+	case is(replica.ErrNoQuorum) && r.Cluster == 0:
+		return admin.Waiting
+	case is(replica.ErrNoQuorum):
+		return admin.NoQuorum
+	}
+	return admin.Stopped
+}
