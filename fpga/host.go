@@ -149,7 +149,7 @@ func (h *Host) Receive(datagram []byte) error {
 	if f.Instance == 0 || f.Carried != f.Values || !f.Values.Within(h.members) {
 		return wire.ErrMalformed
 	}
-	for _, proposal := range f.Proposals() {
+	for _, proposal := range f.Proposals {
 		if len(proposal) != 0 && len(proposal) != h.shape.ValueBytes {
 			return wire.ErrMalformed
 		}

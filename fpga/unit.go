@@ -128,7 +128,7 @@ func (u *unit) learn(f *wire.Frame) {
 	}
 	var values []Value
 	var names []string
-	for proposer, data := range f.Proposals() {
+	for proposer, data := range f.Proposals {
 		values = append(values, Value{proposer, data})
 		names = append(names, popuc.ValueName(proposer, data))
 	}

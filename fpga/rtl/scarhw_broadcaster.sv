@@ -44,11 +44,13 @@ module scarhw_broadcaster #(
   wire advances = !valid_o || ready_i;
   wire takes = state_q == Idle && requests_i != '0;
   wire ends = count_q == 8'((frame_bytes_o - 16'd1) >> 6);
-  wire [NODES-1:0] others = to_q & (to_q - 1'b1);
+  // Each replica begins with the one after it, so that they do not all queue at one switch port.
+  wire [NODES-1:0] above = to_q & {NODES{1'b1}} << id_i;
+  wire [NODES-1:0] others = to_q & ~(NODES'(1) << peer);
   wire [31:0] own_slot = 32'(id_i) - 32'd1;
 
   scarhw_arbiter #(.WIDTH(UNITS)) u_arbiter (.clk_i, .rst_i, .requests_i, .take_i(takes), .index_o(next_unit));
-  scarhw_lowest #(.WIDTH(NODES), .INDEX_BITS(8)) u_peer (.bits_i(to_q), .index_o(peer));
+  scarhw_lowest #(.WIDTH(NODES), .INDEX_BITS(8)) u_peer (.bits_i(above != '0 ? above : to_q), .index_o(peer));
   scarhw_blank #(.NODES(NODES), .VALUE_BYTES(VALUE_BYTES)) u_blank (
       .filled_i, .beat_i(shown_beat_q), .data_i, .data_o(slots)
   );

@@ -1,0 +1,36 @@
+package yosys
+
+import (
+	"errors"
+	"testing"
+
+	"github.com/scarhw/scarhw/fpga/rtl"
+)
+
+// Each proof has a fault that it must refute, or its assumptions could be hiding everything.
+var canaries = map[string]struct{ file, right, wrong string }{
+	"engine":     {"scarhw_engine.sv", "locks_q >= quorum_i", "locks_q >= faults_i"},
+	"unit":       {"scarhw_sequencer.sv", "settled_i && !send_o && !note_o", "settled_i && !note_o"},
+	"skid":       {"scarhw_skid.sv", "valid_o <= valid_i || !ready_o", "valid_o <= valid_i"},
+	"fifo":       {"scarhw_fifo.sv", "push_i && !count_o[LOG_DEPTH]", "push_i"},
+	"frame_fifo": {"scarhw_frame_fifo.sv", "if (last_i && good_i && fits)", "if (last_i && fits)"},
+	"card":       {"scarhw_axil.sv", "if (rready_i) rvalid_o", "rvalid_o"},
+}
+
+func TestProofs(t *testing.T) {
+	for _, proof := range Proofs {
+		t.Run(proof.Module, func(t *testing.T) {
+			sources := rtl.Card()
+			if err := proof.Prove(t.Context(), sources); err != nil {
+				t.Fatal(err)
+			}
+			canary := canaries[proof.Module]
+			if err := sources.Replace(canary.file, canary.right, canary.wrong); err != nil {
+				t.Fatal(err)
+			}
+			if err := proof.Prove(t.Context(), sources); !errors.Is(err, ErrRefuted) {
+				t.Fatalf("with %q for %q the proof ended in: %v", canary.wrong, canary.right, err)
+			}
+		})
+	}
+}
