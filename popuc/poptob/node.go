@@ -221,7 +221,7 @@ func (n *Node) wantsInstance() bool {
 func (n *Node) enter() {
 	wasVoting := n.voting
 	n.voting = !n.retired && n.ledger.seated(n.config.ID, n.config.Incarnation)
-	n.retired = n.retired || wasVoting && !n.voting
+	n.retired = n.retired || n.started && wasVoting && !n.voting
 	n.rounds.reset(popuc.Instance{Self: n.config.ID, Members: n.ledger.voters, Rule: n.config.Rule})
 	n.recovery = recovery{}
 	n.disk.stored = popuc.Set{}

@@ -318,6 +318,11 @@ func TestChangesOfMembershipSayWhyTheyDidNothing(t *testing.T) {
 	if s := c.nodes[2].Status(); s.Transfers+s.Instances > 0 {
 		t.Errorf("the removed replica goes on copying: %+v", s.Counts)
 	}
+
+	_, _ = n.AddMember(2, "host-2")
+	if c.pass(300 * time.Millisecond); !c.nodes[2].Status().Voting {
+		t.Error("added again with its old disk, the replica gets no vote")
+	}
 }
 
 func TestBadConfigsAreNamed(t *testing.T) {
