@@ -2,7 +2,10 @@ package replica
 
 import (
 	"context"
+	"errors"
+	"fmt"
 	"io"
+	"os"
 	"time"
 
 	"github.com/scarhw/scarhw/replica/internal/disk"
@@ -17,6 +20,30 @@ func (r *Replica) Backup(ctx context.Context, out io.Writer) error {
 		return err
 	}
 	return c.write(ctx, out)
+}
+
+// Salvage writes a backup from the directory of a replica that is not running,
+// through an empty state machine. It is for a cluster that has lost its majority
+// for good: the backup lacks whatever this replica had not learned.
+func Salvage(config Config, machine StateMachine, out io.Writer) (err error) {
+	config = config.withDefaults()
+	if err := config.validate(); err != nil {
+		return err
+	}
+	if _, err := os.Stat(config.Dir); err != nil {
+		return fmt.Errorf("there is no data directory to salvage: %w", err)
+	}
+	r := &Replica{config: config, machine: machine}
+	if err := r.openDir(true); err != nil {
+		return err
+	}
+	defer func() { err = errors.Join(err, r.dir.Close()) }()
+	if err := r.recover(0); err != nil {
+		return err
+	}
+	c := r.capture()
+	c.head = snapshot.Head{}
+	return c.write(context.Background(), out)
 }
 
 // VerifyBackup reads a backup to its end. The error matches [ErrDamaged] if it is cut or altered.

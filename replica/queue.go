@@ -157,10 +157,12 @@ func (r *Replica) abandon(c *call, cause error) {
 func (r *Replica) watch() {
 	ticker := time.NewTicker(r.checkInterval())
 	defer ticker.Stop()
+	var sampled progress
 	for stopped := r.serving.Done(); stopped != nil || r.running.Err() == nil; {
 		select {
 		case now := <-ticker.C:
 			r.expire(r.elapsed(), false)
+			r.sampleProgress(&sampled)
 			r.log.Tick(now)
 		case <-stopped:
 			r.expire(0, true)

@@ -65,7 +65,10 @@ type gauges struct {
 	// diskFull holds the loop. copyLacksRoom holds only the copying of a peer's state.
 	diskFull, copyLacksRoom atomic.Bool
 	// busySince is when the loop last woke, or 0 while it sleeps.
-	busySince                          atomic.Int64
+	busySince atomic.Int64
+	// due is the instance that a member must have reached not to be lagging.
+	due atomic.Uint64
+
 	applied, reads                     atomic.Uint64
 	snapshotsTaken, snapshotsInstalled atomic.Uint64
 	logBytes, snapshotBytes            atomic.Int64
@@ -103,11 +106,7 @@ func (r *Replica) setUp() (err error) {
 	c := &r.config
 	id, life, damaged := popuc.ID(c.ID), rand.Uint64(), false
 	if !c.MemoryOnly {
-		r.dir, err = disk.Open(c.Dir, disk.Options{
-			ID: id, Rule: c.rule(), Lone: len(c.Peers) == 1, Log: c.Logger,
-			SegmentSize: int(min(max(c.SnapshotAfter/4, minSegment), maxSegment)),
-		})
-		if err != nil {
+		if err := r.openDir(len(c.Peers) == 1); err != nil {
 			return err
 		}
 		if damaged, err = r.dir.WasDamaged(); err != nil {
@@ -135,6 +134,15 @@ func (r *Replica) setUp() (err error) {
 		return fmt.Errorf("data directory %s: %w", c.Dir, err)
 	}
 	return nil
+}
+
+func (r *Replica) openDir(lone bool) (err error) {
+	c := &r.config
+	r.dir, err = disk.Open(c.Dir, disk.Options{
+		ID: popuc.ID(c.ID), Rule: c.rule(), Lone: lone, Log: c.Logger,
+		SegmentSize: int(min(max(c.SnapshotAfter/4, minSegment), maxSegment)),
+	})
+	return err
 }
 
 func (r *Replica) newNode(incarnation, life uint64, seeded bool) (err error) {

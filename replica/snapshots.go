@@ -194,6 +194,7 @@ func (r *Replica) transfer(from popuc.ID) {
 
 func (r *Replica) install(s *received, from popuc.ID) error {
 	r.mu.Lock()
+	seeded := r.dir != nil && r.dir.SnapshotSize() > 0 && r.node.Status().Cluster == 0
 	err := r.node.Install(r.clock(), s.head.Checkpoint)
 	r.mu.Unlock()
 	if err != nil {
@@ -210,6 +211,9 @@ func (r *Replica) install(s *received, from popuc.ID) error {
 	}
 	if err != nil {
 		return fmt.Errorf("installing the state of replica %d: %w", from, err)
+	}
+	if seeded {
+		r.config.Logger.Warn("the backup in this directory was not used: a peer has state already", "peer", int(from))
 	}
 	r.gauges.snapshotsInstalled.Add(1)
 	r.log.Note(slog.LevelInfo, "installed a peer's state", "peer", int(from), "instance", s.head.Instance)

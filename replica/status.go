@@ -10,9 +10,8 @@ import (
 )
 
 const (
-	// A member lags once it is this many instances behind the furthest. Fewer are
-	// decided in the time that its word takes to arrive.
-	laggingInstances = 1024
+	// A member lags if it is short of where the cluster was this many status intervals ago.
+	laggingIntervals = 5
 	// The loop has stalled once a single turn has taken this long.
 	stalledAfter = time.Second
 )
@@ -41,7 +40,8 @@ type Member struct {
 	Address string
 	// Voting is false until a new or wiped replica has caught up.
 	Voting bool
-	// Up means heard from within ten status intervals, and Suspected that rounds do not wait for it.
+	// Up means heard from within ten status intervals, Suspected that rounds do not
+	// wait for it, and Lagging that it lacks what others had five intervals ago.
 	Up, Suspected, Lagging bool
 	// Instance is where it was last seen, and Silence how long ago that was.
 	Instance uint64
@@ -88,11 +88,10 @@ func (r *Replica) Status() Status {
 	if r.dir != nil {
 		s.Counters.Syncs = node.Syncs
 	}
-	furthest := furthestOf(node)
 	for _, m := range node.Members {
 		member := Member{
 			ID: int(m.ID), Address: m.Address, Voting: m.Voting, Up: m.InReach, Suspected: m.Suspected,
-			Lagging: furthest > m.Instance+laggingInstances, Instance: m.Instance, Silence: m.Silence,
+			Lagging: m.Instance < g.due.Load(), Instance: m.Instance, Silence: m.Silence,
 		}
 		if refusal := r.net.Refusal(m.ID); refusal != nil {
 			member.Refused = refusal.Reason
@@ -115,6 +114,19 @@ func furthestOf(s poptob.Status) (instance uint64) {
 	return instance
 }
 
+// progress is the furthest instance of any member, as sampled by the watchdog.
+type progress struct {
+	at       time.Duration
+	furthest uint64
+}
+
+func (r *Replica) sampleProgress(last *progress) {
+	if now := r.elapsed(); now-last.at >= laggingIntervals*r.config.StatusInterval {
+		r.gauges.due.Store(last.furthest)
+		*last = progress{now, furthestOf(r.nodeStatus())}
+	}
+}
+
 // problem is why the replica is not ready, the most basic cause first.
 func (r *Replica) problem(s poptob.Status) error {
 	busySince := time.Duration(r.gauges.busySince.Load())
@@ -133,7 +145,7 @@ func (r *Replica) problem(s poptob.Status) error {
 		return r.whyNoQuorum(s)
 	case !s.Voting:
 		return fmt.Errorf("%w: it has no vote yet", ErrJoining)
-	case furthestOf(s) > s.Instance+laggingInstances:
+	case s.Instance < min(r.gauges.due.Load(), furthestOf(s)):
 		return fmt.Errorf("%w: it is %d instances behind", ErrJoining, furthestOf(s)-s.Instance)
 	}
 	return nil

@@ -112,7 +112,7 @@ func (d *Dir) load() error {
 	last, err := d.check()
 	if errors.Is(err, format.ErrDamaged) {
 		if d.options.Lone {
-			return fmt.Errorf("%w; this replica has no peer to repair it, so restore a backup", err)
+			return fmt.Errorf("%w; no peer can repair it, so nothing was changed: restore a backup", err)
 		}
 		last, err = nil, d.setAside(err)
 	}
@@ -209,7 +209,10 @@ func (d *Dir) Incarnation() uint64 { return d.identity.incarnation }
 // Close makes the log durable and unlocks the directory.
 func (d *Dir) Close() error {
 	defer d.release()
-	return d.syncTail()
+	if err := d.syncTail(); !Full(err) {
+		return err
+	}
+	return nil // nothing was promised on the strength of what is unwritten
 }
 
 func (d *Dir) release() {

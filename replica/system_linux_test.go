@@ -1,0 +1,317 @@
+package replica_test
+
+import (
+	"bufio"
+	"context"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"io"
+	"net"
+	"os"
+	"os/exec"
+	"path/filepath"
+	"strings"
+	"syscall"
+	"testing"
+	"time"
+
+	"golang.org/x/sys/unix"
+
+	"github.com/scarhw/scarhw/replica"
+)
+
+const (
+	isolatedVariable = "SCARHW_TEST_ISOLATED"
+	childVariable    = "SCARHW_TEST_CHILD"
+)
+
+func TestMain(m *testing.M) {
+	if config := os.Getenv(childVariable); config != "" {
+		fmt.Fprintln(os.Stderr, writeUntilKilled(config))
+		os.Exit(1)
+	}
+	os.Exit(m.Run())
+}
+
+// isolated runs the calling test again with mounts and a network of its own, and is true only there.
+func isolated(t *testing.T) bool {
+	if os.Getenv(isolatedVariable) != "" {
+		if err := unix.Mount("", "/", "", unix.MS_REC|unix.MS_PRIVATE, ""); err != nil {
+			t.Skipf("the namespace grants no right to mount: %v", err)
+		}
+		fd, err := unix.Socket(unix.AF_INET, unix.SOCK_DGRAM, 0)
+		must(t, err)
+		loopback, err := unix.NewIfreq("lo")
+		must(t, err)
+		loopback.SetUint16(unix.IFF_UP)
+		must(t, errors.Join(unix.IoctlIfreq(fd, unix.SIOCSIFFLAGS, loopback), unix.Close(fd)))
+		return true
+	}
+	t.Parallel()
+	cmd := exec.Command(os.Args[0], "-test.v", "-test.run=^"+t.Name()+"$")
+	cmd.Env = append(os.Environ(), isolatedVariable+"=1", "GODEBUG=netdns=go")
+	cmd.SysProcAttr = &syscall.SysProcAttr{
+		Cloneflags: unix.CLONE_NEWUSER | unix.CLONE_NEWNS | unix.CLONE_NEWNET, Pdeathsig: unix.SIGKILL,
+		UidMappings: []syscall.SysProcIDMap{{HostID: os.Getuid(), Size: 1}},
+		GidMappings: []syscall.SysProcIDMap{{HostID: os.Getgid(), Size: 1}},
+	}
+	output, err := cmd.CombinedOutput()
+	switch {
+	case cmd.Process == nil:
+		t.Skipf("this system allows no namespaces: %v", err)
+	case err != nil:
+		t.Fatalf("%v:\n%s", err, output)
+	case strings.Contains(string(output), "--- SKIP"):
+		t.Skipf("%s", output)
+	}
+	t.Logf("%s", output)
+	return false
+}
+
+// smallDisk mounts a disk, and returns what fills it and what frees it again.
+func smallDisk(t *testing.T) (path string, fill, free func()) {
+	path = t.TempDir()
+	must(t, unix.Mount("tmpfs", path, "tmpfs", 0, "size=4m"))
+	t.Cleanup(func() { must(t, unix.Unmount(path, unix.MNT_DETACH)) })
+	ballast := filepath.Join(path, "ballast")
+	return path,
+		func() { mustMatch(t, os.WriteFile(ballast, make([]byte, 4<<20), 0o600), unix.ENOSPC) },
+		func() { must(t, os.Remove(ballast)) }
+}
+
+func TestAFullDiskStopsAcknowledgementsUntilThereIsRoom(t *testing.T) {
+	if !isolated(t) {
+		return
+	}
+	path, fill, free := smallDisk(t)
+	m := startCluster(t, 1, func(c *replica.Config) { c.Dir, c.CallTimeout = path, 3*time.Second })[0]
+	m.put("k=1")
+	fill()
+	big := strings.Repeat("x", 1<<20)
+	_, err := m.Propose(context.Background(), []byte("big="+big))
+	mustMatch(t, err, replica.ErrDiskFull, replica.ErrOutcomeUnknown)
+	_, err = m.Propose(context.Background(), []byte("k=refused"))
+	mustMatch(t, err, replica.ErrDiskFull, replica.ErrNotApplied)
+	mustMatch(t, m.Status().Problem, replica.ErrDiskFull)
+
+	free()
+	m.awaitReady()
+	m.put("k=2")
+	m.expect("big", big)
+
+	// Stopping while the disk is full leaves a torn write, which is not damage.
+	fill()
+	_, err = m.Submit(context.Background(), []byte("big="+big))
+	must(t, err)
+	m.awaitProblem(replica.ErrDiskFull)
+	m.stop()
+	free()
+	m.start().expect("k", "12")
+	m.expect("big", big)
+}
+
+func TestAClusterGoesOnWhileOneDiskIsFull(t *testing.T) {
+	if !isolated(t) {
+		return
+	}
+	path, fill, free := smallDisk(t)
+	members := newCluster(t, 3, smallSnapshots)
+	full := members[2]
+	full.config.Dir, full.config.TraceFile = path, filepath.Join(path, "trace")
+	startAll(members...)
+	fill()
+	count := 0
+	for ; count < 50 || !errors.Is(full.Status().Problem, replica.ErrDiskFull); count++ {
+		members[0].put("k=" + strings.Repeat("v", 1000))
+	}
+	free()
+	full.awaitReady()
+	members[0].stop()
+	full.put("k=!")
+	full.stop()
+	full.start().expect("k", strings.Repeat("v", 1000*count)+"!")
+	if aside := full.files("damaged-*"); len(aside) > 0 {
+		t.Errorf("a full disk was taken for damage: %v", aside)
+	}
+}
+
+// filter replaces the rules of the test's own network.
+func filter(t *testing.T, rules string) {
+	nft, err := exec.LookPath("nft")
+	if err != nil {
+		if nft, err = exec.LookPath("/usr/sbin/nft"); err != nil {
+			t.Skip("nft is not installed")
+		}
+	}
+	cmd := exec.Command(nft, "-f", "-")
+	cmd.Stdin = strings.NewReader("flush ruleset\ntable ip test {\nchain in {\ntype filter hook input priority 0\n" + rules + "\n}\n}\n")
+	if output, err := cmd.CombinedOutput(); err != nil {
+		t.Fatalf("nft: %v: %s", err, output)
+	}
+}
+
+func ownHosts(c *replica.Config) {
+	for id := range c.Peers {
+		c.Peers[id] = fmt.Sprintf("127.0.1.%d:7101", id)
+	}
+}
+
+func TestAOneWayPartitionHeals(t *testing.T) {
+	if !isolated(t) {
+		return
+	}
+	filter(t, "")
+	members := startCluster(t, 3, ownHosts)
+	for _, direction := range []string{"saddr", "daddr"} {
+		filter(t, "ip "+direction+" 127.0.1.3 drop")
+		members[0].put("k=v")
+		members[2].awaitProblem(replica.ErrNoQuorum)
+		time.Sleep(2 * time.Second) // for TCP to back off
+		filter(t, "")
+		healed := time.Now()
+		members[2].put("large:" + strings.Repeat("v", 10<<10))
+		t.Logf("it served again %v after packets by its %s got through", time.Since(healed), direction)
+	}
+	members[2].expect("k", "vv")
+}
+
+func TestFramesGoByTCPWhileUDPIsBlocked(t *testing.T) {
+	if !isolated(t) {
+		return
+	}
+	filter(t, "")
+	members := startCluster(t, 2, ownHosts)
+	members[0].awaitDatagrams()
+	filter(t, "meta l4proto udp drop")
+	members[0].put("k=v")
+	members[0].awaitLog("using TCP until they do")
+	filter(t, "")
+	members[0].awaitDatagrams()
+}
+
+func TestOneSideMayBeUnableToDial(t *testing.T) {
+	if !isolated(t) {
+		return
+	}
+	filter(t, "ip daddr 127.0.1.1 tcp dport 7101 drop")
+	members := newCluster(t, 2, ownHosts)
+	members[0].start()
+	members[1].start().awaitLog("cannot reach a peer")
+	filter(t, "") // for the copy of the founder's state
+	members[1].awaitReady()
+	members[1].stop()
+	filter(t, "ip daddr 127.0.1.1 tcp dport 7101 drop")
+	members[1].start().put("k=v")
+	members[0].expect("k", "v")
+}
+
+func TestWildcardBindsAndIPv6UseDatagrams(t *testing.T) {
+	if !isolated(t) {
+		return
+	}
+	for _, host := range []string{"127.0.0.1", "::1"} {
+		probe, err := net.Listen("tcp", net.JoinHostPort(host, "0"))
+		if err != nil {
+			t.Skipf("this system has no %s: %v", host, err)
+		}
+		must(t, probe.Close())
+		members := newCluster(t, 2, func(c *replica.Config) {
+			c.Peers = map[int]string{1: net.JoinHostPort(host, "7101"), 2: net.JoinHostPort(host, "7102")}
+		})
+		members[0].config.Bind, members[0].config.Insecure = ":7101", true
+		startAll(members...)
+		members[0].awaitDatagrams()
+		members[1].awaitDatagrams()
+		members[0].stop()
+		members[1].stop()
+	}
+}
+
+func TestNamesAreResolvedAgainOnReconnect(t *testing.T) {
+	if !isolated(t) {
+		return
+	}
+	hosts := filepath.Join(t.TempDir(), "hosts")
+	must(t, os.WriteFile(hosts, []byte("127.0.1.1 one.test\n127.0.1.2 two.test\n"), 0o600))
+	must(t, unix.Mount(hosts, "/etc/hosts", "", unix.MS_BIND, ""))
+	members := startCluster(t, 2, func(c *replica.Config) { c.Peers = map[int]string{1: "one.test:7101", 2: "two.test:7101"} })
+	members[0].awaitDatagrams()
+	members[1].stop()
+	must(t, os.WriteFile(hosts, []byte("127.0.1.1 one.test\n127.0.1.22 two.test\n"), 0o600))
+	members[1].config.Bind = "127.0.1.22:7101"
+	members[1].start()
+	members[0].awaitDatagrams() // which it sends only where it has dialled
+}
+
+// writeUntilKilled is a child process. It prints each key whose write was acknowledged.
+func writeUntilKilled(encoded string) error {
+	var config replica.Config
+	if err := json.Unmarshal([]byte(encoded), &config); err != nil {
+		return err
+	}
+	r, err := replica.Open(config, newTable())
+	for err == nil {
+		key := fmt.Sprintf("%d.%d", time.Now().UnixNano(), config.ID)
+		if _, failed := r.Propose(context.Background(), []byte(key+"=v")); failed == nil {
+			fmt.Println(key)
+		}
+		err = r.Err()
+	}
+	return err
+}
+
+func (m *member) spawn() (*exec.Cmd, *bufio.Scanner) {
+	config, err := json.Marshal(map[string]any{"ID": m.config.ID, "Peers": m.config.Peers, "Dir": m.config.Dir, "SnapshotAfter": 8 << 10})
+	must(m.t, err)
+	ctx, cancel := context.WithTimeout(context.Background(), patience)
+	m.t.Cleanup(cancel)
+	cmd := exec.CommandContext(ctx, os.Args[0])
+	cmd.Env, cmd.Stderr = append(os.Environ(), childVariable+"="+string(config)), &m.log
+	cmd.SysProcAttr = &syscall.SysProcAttr{Pdeathsig: unix.SIGKILL}
+	var out io.Reader
+	out, err = cmd.StdoutPipe()
+	must(m.t, errors.Join(err, cmd.Start()))
+	return cmd, bufio.NewScanner(out)
+}
+
+func TestNoAcknowledgedWriteIsLostWhenEveryProcessIsKilled(t *testing.T) {
+	members := newCluster(t, 3)
+	var acknowledged []string
+	for round := range 4 {
+		processes, outputs := make([]*exec.Cmd, 3), make([]*bufio.Scanner, 3)
+		for i, m := range members {
+			processes[i], outputs[i] = m.spawn()
+		}
+		for i, out := range outputs {
+			for range 30 + 7*round {
+				if !out.Scan() {
+					t.Fatalf("replica %d stopped writing", i+1)
+				}
+				acknowledged = append(acknowledged, out.Text())
+			}
+		}
+		for _, process := range processes {
+			must(t, process.Process.Kill())
+		}
+		for i, out := range outputs {
+			for out.Scan() {
+				acknowledged = append(acknowledged, out.Text())
+			}
+			mustMention(t, processes[i].Wait(), "killed")
+		}
+	}
+	startAll(members[1:]...) // any majority will do
+	must(t, members[1].Read(context.Background(), func(time.Time) {
+		for _, key := range acknowledged {
+			if value := members[1].table.values[key]; value != "v" {
+				t.Errorf("the acknowledged write %s left %q", key, value)
+			}
+		}
+	}))
+	for _, m := range members {
+		if aside := m.files("damaged-*"); len(aside) > 0 {
+			t.Errorf("a crash was taken for damage: %v", aside)
+		}
+	}
+}
