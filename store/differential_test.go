@@ -136,6 +136,15 @@ func TestRelativeTimesAndFlushesGetRedisReplies(t *testing.T) {
 	})
 }
 
+func TestWatchSeesAKeyThatAFailedBitfieldMadeUnlikeRedis(t *testing.T) {
+	ours, redis := startStore(t, 1, store.Options{}).dial(0), storetest.Dial(t, storetest.StartRedis(t))
+	for c, want := range map[*storetest.Client]string{ours: aborted, redis: committed} {
+		c.Send("WATCH k\nBITFIELD k OVERFLOW FAIL SET u1 0 2\nSTRLEN k\n")
+		c.Expect("+OK", "*[$nil]", ":1")
+		tryTransaction(c, want)
+	}
+}
+
 func TestFloatsAreRedisLongDoubles(t *testing.T) {
 	forEachTwin(t, func(w *twin, random *rand.Rand) {
 		for range 300 {
