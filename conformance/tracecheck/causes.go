@@ -47,8 +47,7 @@ func batchCause(m trace.Mark) cause {
 }
 
 func valueCause(value string) cause {
-	proposer, _ := trace.Proposer(value) // validated on reading
-	return cause{kind: trace.Propose, replica: proposer, text: value}
+	return cause{kind: trace.Propose, replica: proposerOf(value), text: value}
 }
 
 // effects marks what e does.

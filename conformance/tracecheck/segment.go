@@ -61,7 +61,7 @@ func (c *cutter) learnLedger(l ledger) {
 
 func (c *cutter) push(s *step) {
 	c.steps = append(c.steps, s)
-	if s.Event != nil && s.kind == s.Kind {
+	if s.recorded() {
 		c.events++
 	}
 	if !s.isRead() {

@@ -40,6 +40,8 @@ type step struct {
 	carried *carried      // handover
 }
 
+func (s *step) recorded() bool { return s.Event != nil && s.kind == s.Kind }
+
 func (s *step) isRead() bool {
 	return s.kind == trace.Answer || s.kind == trace.Read || s.kind == forget
 }

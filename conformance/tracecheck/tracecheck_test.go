@@ -116,7 +116,7 @@ func long() *script {
 }
 
 func TestSegmentsChangeNoVerdict(t *testing.T) {
-	broken := long().events
+	broken := founded().calm(5).events
 	line := len(broken) - 1
 	broken[line-1].Batches = broken[line-1].Batches[1:]
 	traces := []Trace{Events("long", long().events), Events("broken", broken)}
