@@ -19,7 +19,7 @@ EXTENDS Recovery, Poptob, Reads, Sequences, TLC
       cluster: Str, seats: Set($seat), marks: Set($mark),
       value: $value, from: Int, round: Int, state: $state, to: Set(Int),
       ballot: Int, vote: $vote, quorum: Set(Int), values: Set($value), by: Set(Int),
-      batches: Seq($batch), query: Str, upTo: Int, answers: Set($answer),
+      deferred: Set(Int), batches: Seq($batch), query: Str, upTo: Int, answers: Set($answer),
       gone: Set(Int), carried: $carried };
   @typeAlias: segment = { layer: Str, cluster: Str, horizon: Int, carried: $carried,
                           first: Int, last: Int };
@@ -43,7 +43,10 @@ VARIABLES
     instance,
     \* The lives that have decided or learned in this instance, and so may deliver.
     \* @type: Set(Int);
-    informed
+    informed,
+    \* The proposers whose offers this instance's decision passes over.
+    \* @type: Set(Int);
+    deferred
 
 \* @type: <<Int, Int>>;
 Position == <<segment, cursor>>
@@ -156,7 +159,10 @@ DecisionStep(e) ==
                                   ELSE e.values \in decisions /\ UNCHANGED roundVars
               /\ UNCHANGED ballotVars
     /\ Require("UniformAgreement", UniformAgreement') /\ Require("Validity", Validity')
-    /\ IF HasLog /\ decisions = {} THEN Settle(instance, e.by) ELSE UNCHANGED logVars
+    /\ Require("only proposers of the decision are deferred, and only in the layer poptob",
+               e.deferred \subseteq IF HasLog THEN e.by ELSE {})
+    /\ decisions # {} => Same("deferred", deferred, e.deferred)
+    /\ IF HasLog /\ decisions = {} THEN Settle(instance, e.by \ e.deferred) ELSE UNCHANGED logVars
     /\ UNCHANGED answers
 
 -----------------------------------------------------------------------------
@@ -223,7 +229,7 @@ Advance(e) ==
     /\ processes' = IF e.gone = {} THEN processes ELSE Restricted(processes, DOMAIN processes \ e.gone)
     /\ sent' = {b \in sent : \A k \in DOMAIN ledgers' :
                   MarkOf(b) \in ledgers'[k].marks \/ Fresh(ledgers'[k], MarkOf(b))}
-    /\ log' = Restricted(log, {}) /\ offers' = {} /\ answers' = {} /\ informed' = {}
+    /\ log' = Restricted(log, {}) /\ offers' = {} /\ answers' = {} /\ informed' = {} /\ deferred' = {}
 
 \* A batch was broadcast before the recording began.
 \* @type: $event => Bool;
@@ -275,6 +281,7 @@ Step(e) ==
     IF e.kind = "advance" THEN Advance(e) ELSE
     /\ instance' = instance
     /\ informed' = IF e.kind \in Decisions THEN informed \cup {e.life} ELSE informed
+    /\ deferred' = IF e.kind \in Decisions THEN e.deferred ELSE deferred
     /\ CASE e.kind \in {"receive", "timeout", "catchup", "prepare", "promise", "accept", "acknowledge", "restart"} ->
               /\ IsVoter(e)
               /\ IF e.lost THEN LostVote(e) ELSE InstanceStep(e)
@@ -289,7 +296,7 @@ Step(e) ==
          [] OTHER -> LogStep(e) /\ UNCHANGED <<roundVars, ballotVars, answers>>
 
 TraceInit ==
-    /\ segment \in DOMAIN Segments /\ cursor = Segments[segment].first /\ informed = {}
+    /\ segment \in DOMAIN Segments /\ cursor = Segments[segment].first /\ informed = {} /\ deferred = {}
     /\ LET c == Segments[segment].carried IN
        /\ instance = c.instance /\ processes = c.processes /\ sent = c.sent
        /\ ledgers = (c.instance :> c.ledger) /\ log = [k \in {} |-> {}] /\ offers = {} /\ answers = {}

@@ -24,14 +24,14 @@ const (
 	Receive Kind = "receive" // From, Round, State
 	Timeout Kind = "timeout" // State, To
 	CatchUp Kind = "catchup" // From, Round, State, To
-	Decide  Kind = "decide"  // Values
-	Learn   Kind = "learn"   // Values
+	Decide  Kind = "decide"  // Values, Deferred
+	Learn   Kind = "learn"   // Values, Deferred
 
 	Prepare     Kind = "prepare"     // Ballot
 	Promise     Kind = "promise"     // Ballot, Vote
 	Accept      Kind = "accept"      // Ballot, Quorum, Values
 	Acknowledge Kind = "acknowledge" // Ballot, Values
-	Choose      Kind = "choose"      // Ballot, Quorum, Values
+	Choose      Kind = "choose"      // Ballot, Quorum, Values, Deferred
 
 	Broadcast Kind = "broadcast" // Batches, of which there is one
 	Deliver   Kind = "deliver"   // Batches in order of delivery; Seats, if one is a change
@@ -73,6 +73,8 @@ type Event struct {
 	Vote   *Vote    `json:"vote,omitempty"`
 	Quorum []int    `json:"quorum,omitempty"`
 	Values []string `json:"values,omitempty"`
+	// Deferred are the proposers in a decision's Values whose offers the instance passes over.
+	Deferred []int `json:"deferred,omitempty"`
 
 	Batches []Batch `json:"batches,omitempty"`
 	Seats   []Seat  `json:"seats,omitempty"`

@@ -18,13 +18,13 @@ var fields = map[Kind]struct{ required, optional []string }{
 	Receive:     {[]string{"instance", "from", "round", "state"}, nil},
 	Timeout:     {[]string{"instance", "state"}, []string{"to"}},
 	CatchUp:     {[]string{"instance", "from", "round", "state"}, []string{"to"}},
-	Decide:      {[]string{"instance"}, []string{"values"}},
-	Learn:       {[]string{"instance"}, []string{"values"}},
+	Decide:      {[]string{"instance"}, []string{"values", "deferred"}},
+	Learn:       {[]string{"instance"}, []string{"values", "deferred"}},
 	Prepare:     {[]string{"instance", "ballot"}, nil},
 	Promise:     {[]string{"instance", "ballot"}, []string{"vote"}},
 	Accept:      {[]string{"instance", "ballot", "quorum"}, []string{"values"}},
 	Acknowledge: {[]string{"instance", "ballot"}, []string{"values"}},
-	Choose:      {[]string{"instance", "ballot", "quorum"}, []string{"values"}},
+	Choose:      {[]string{"instance", "ballot", "quorum"}, []string{"values", "deferred"}},
 	Broadcast:   {[]string{"instance", "batches"}, nil},
 	Deliver:     {[]string{"instance"}, []string{"batches", "seats"}},
 	Answer:      {[]string{"instance", "query"}, []string{"upTo"}},
@@ -52,7 +52,7 @@ func (e *Event) Validate() error {
 		{"from", e.From != 0}, {"round", e.Round != 0}, {"state", e.State != nil}, {"to", len(e.To) > 0},
 		{"ballot", e.Ballot != 0}, {"vote", e.Vote != nil}, {"quorum", len(e.Quorum) > 0},
 		{"values", len(e.Values) > 0}, {"batches", len(e.Batches) > 0}, {"seats", len(e.Seats) > 0},
-		{"marks", len(e.Marks) > 0}, {"query", e.Query != ""}, {"upTo", e.UpTo != 0},
+		{"marks", len(e.Marks) > 0}, {"query", e.Query != ""}, {"upTo", e.UpTo != 0}, {"deferred", len(e.Deferred) > 0},
 	} {
 		switch required := slices.Contains(allowed.required, f.name); {
 		case required && !f.given:
@@ -90,7 +90,7 @@ func (e *Event) validateWords() error {
 }
 
 func (e *Event) validateSets() error {
-	err := cmp.Or(set("to", e.To), set("quorum", e.Quorum), valueSet("values", e.Values),
+	err := cmp.Or(set("to", e.To), set("quorum", e.Quorum), set("deferred", e.Deferred), valueSet("values", e.Values),
 		setBy("seats", e.Seats, func(s Seat) int { return s.ID }),
 		setBy("marks", e.Marks, func(m Mark) int { return m.Origin }),
 		setBy("batches", e.Batches, func(b Batch) Mark { return b.Mark }))

@@ -41,7 +41,7 @@ func changes(path string, value any, yield func(path string, changed any)) {
 
 // fullest has every field. Its members are put, one at a time, into events that lack them.
 const fullest = `{"instance":1,"format":1,"rule":"paper","layer":"popuc","incarnation":"i","cluster":"c","value":"1:v",
-"from":1,"round":1,"to":[1],"ballot":257,"quorum":[1],"values":["1:v"],"query":"1.l.1","upTo":1,
+"from":1,"round":1,"to":[1],"ballot":257,"quorum":[1],"values":["1:v"],"query":"1.l.1","upTo":1,"deferred":[1],
 "state":{"phase":"running","round":1,"values":["1:v"],"suspect":[3],"locked":[1],"live":[1],"lockRound":1},
 "vote":{"ballot":257,"round":1,"values":["1:v"]},"batches":[{"origin":3,"session":1,"seq":1,"digest":"d"}],
 "seats":[{"id":1,"incarnation":"i"}],"marks":[{"origin":1,"session":1,"seq":1}]}`

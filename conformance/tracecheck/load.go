@@ -5,7 +5,6 @@ import (
 	"errors"
 	"fmt"
 	"io"
-	"math"
 	"os"
 	"slices"
 
@@ -16,7 +15,7 @@ import (
 // recording is a trace that has been read once, and split into lives.
 type recording struct {
 	files       []string
-	spool       spool
+	spool       *spool
 	lives       []*life
 	replicas    map[int]*replica
 	events      int
@@ -60,7 +59,7 @@ type entry struct {
 }
 
 func load(ctx context.Context, t Trace, refuseCut bool) (*recording, error) {
-	rec := &recording{files: t.paths, replicas: map[int]*replica{}}
+	rec := &recording{files: t.paths, spool: &spool{}, replicas: map[int]*replica{}}
 	var err error
 	if len(t.paths) == 0 {
 		rec.files = []string{t.name}
@@ -192,12 +191,12 @@ func (rec *recording) add(e entry) error {
 	case trace.Restart:
 		l.lastRestart = e.Instance
 	}
-	if earlier := r.lastVotes[e.place]; earlier != nil && takesPart(e.Kind) {
+	if earlier := r.lastVotes[e.place]; earlier != nil && takesPart(e.Kind) && earlier.start.Incarnation == l.start.Incarnation {
 		// With no restart event, the disk had nothing at all of this instance.
 		earlier.lostLast = e.Kind != trace.Restart || !shows(e.Event, earlier.last.Event)
 		delete(r.lastVotes, e.place)
 	}
-	return l.events.write(&rec.spool, e)
+	return l.events.write(rec.spool, e)
 }
 
 func (rec *recording) addLife(start entry) error {
@@ -218,7 +217,7 @@ func (rec *recording) addLife(start entry) error {
 	if isVote(ended.last.Event) {
 		r.lastVotes[ended.last.Instance] = ended
 	}
-	return ended.events.end(&rec.spool)
+	return ended.events.end(rec.spool)
 }
 
 // takesPart is whether only a voter has such events.
@@ -244,62 +243,4 @@ func shows(restart, vote *trace.Event) bool {
 		return restart.Vote != nil && restart.Vote.Ballot >= vote.Ballot
 	}
 	return restart.Vote != nil && (restart.Vote.Round > 0 || restart.Vote.Ballot > 0)
-}
-
-// horizon is the first instance whose every cause the trace must hold. In one
-// that starts mid-life, each founding seat's earlier lives went unrecorded.
-func (rec *recording) horizon() uint64 {
-	horizon := rec.earliest.Instance
-	if horizon == 1 {
-		return horizon
-	}
-	for _, seat := range rec.earliest.Seats {
-		if r := rec.replicas[seat.ID]; r != nil {
-			i := slices.IndexFunc(r.lives, func(l *life) bool { return l.install != nil })
-			if i >= 0 && r.lives[i].start.Incarnation == seat.Incarnation {
-				horizon = max(horizon, r.lives[i].install.Instance, r.lives[i].lastRestart+1)
-			}
-		}
-	}
-	return horizon
-}
-
-// largestNumber leaves room in TLC's 32 bits for the specs to add one.
-const largestNumber = math.MaxInt32 - 1
-
-func fitsTLC(e *trace.Event) error {
-	largest := max(e.Instance, e.UpTo)
-	// A negative number becomes a huge one.
-	see := func(numbers ...int) {
-		for _, n := range numbers {
-			largest = max(largest, uint64(n))
-		}
-	}
-	see(e.Replica, e.From, e.Round, e.Ballot)
-	see(e.To...)
-	see(e.Quorum...)
-	if s := e.State; s != nil {
-		see(s.Round, s.LockRound)
-		see(s.Suspect...)
-		see(s.Locked...)
-		see(s.Live...)
-	}
-	if e.Vote != nil {
-		see(e.Vote.Ballot, e.Vote.Round)
-	}
-	for _, s := range e.Seats {
-		see(s.ID)
-	}
-	for _, m := range e.Marks {
-		largest = max(largest, uint64(m.Origin), m.Session, m.Seq)
-	}
-	for _, b := range e.Batches {
-		if largest = max(largest, uint64(b.Origin), b.Session, b.Seq); b.Change != nil {
-			see(b.Change.ID)
-		}
-	}
-	if largest > largestNumber {
-		return fmt.Errorf("a number is outside 0 to %d, which is what TLC can hold", largestNumber)
-	}
-	return nil
 }

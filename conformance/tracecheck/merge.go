@@ -26,7 +26,7 @@ type merger struct {
 }
 
 func newMerger(rec *recording) *merger {
-	m := &merger{spool: &rec.spool, waiting: slices.Clone(rec.lives)}
+	m := &merger{spool: rec.spool, waiting: slices.Clone(rec.lives)}
 	for _, l := range m.waiting {
 		l.start.place = rec.earliest.Instance
 		if l.install != nil {

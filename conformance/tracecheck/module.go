@@ -163,7 +163,7 @@ func (m *module) fields(s *step) (names string, values []any) {
 		return "ballot vote", []any{s.Ballot, m.vote(s)}
 	case trace.Decide, trace.Learn, trace.Accept, trace.Acknowledge, trace.Choose:
 		by := setOf(m, s.Values, func(v string) string { return strconv.Itoa(proposerOf(v)) })
-		return "ballot quorum values by", []any{s.Ballot, m.ids(s.Quorum), m.values(s, s.Values), by}
+		return "ballot quorum values by deferred", []any{s.Ballot, m.ids(s.Quorum), m.values(s, s.Values), by, m.ids(s.Deferred)}
 	case trace.Deliver:
 		return "seats", []any{m.seats(s.Seats)}
 	case trace.Answer:

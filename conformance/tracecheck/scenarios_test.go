@@ -59,6 +59,20 @@ func back1(s *script, instance uint64, marks map[int]trace.Mark, play func()) {
 	s.instance, s.marks = now, marksNow
 }
 
+func refound(s *script, wiped ...int) {
+	s.calm(1)
+	s.instance, s.marks, s.seats = 0, nil, slices.Clone(s.seats)
+	for _, id := range wiped {
+		s.seats[id-1].Incarnation = "new disk"
+	}
+	s.next()
+	for _, id := range wiped {
+		s.start(id, "new disk")
+		s.events[len(s.events)-1].Cluster = "another"
+		s.propose(id)
+	}
+}
+
 var scenarios = []scenario{
 	calm("one replica", 1, popuc.Recoverable, trace.LayerPOPTOB),
 	calm("five replicas", 5, popuc.Recoverable, trace.LayerPOPTOB),
@@ -126,6 +140,9 @@ var scenarios = []scenario{
 		s.start(1, "new disk")
 		s.propose(1)
 	}, "not a step of Propose", "Votes(p)"),
+
+	scripted("wiped replicas found a cluster anew", func(s *script) { refound(s, 1, 2, 3) }),
+	scripted("two clusters live side by side", func(s *script) { refound(s, 1, 2) }, "not a step of Install", "differs:  cluster"),
 
 	scripted("a life joins an instance that the one before only learned", func(s *script) {
 		among23(s)

@@ -228,7 +228,7 @@ func tour() []trace.Event {
 	first, second := s.broadcast(1, 1, 1, nil), s.broadcast(2, 1, 1, &trace.Change{Op: "add", ID: 4})
 	s.propose(1, first)
 	s.propose(2, second)
-	s.propose(3)
+	s.propose(3, s.broadcast(3, 1, 1, nil)) // which is deferred
 	s.receive(1, 2, 3)
 	s.timeout(1)
 	s.receive(2, 1, 3)
@@ -236,6 +236,9 @@ func tour() []trace.Event {
 	s.decide(2)
 	s.learn(1, 1, 2, 3)
 	s.learn(3, 1, 2, 3)
+	for i := range 3 {
+		s.events[len(s.events)-1-i].Deferred = []int{3}
+	}
 	s.deliver([]int{1, 2, 3}, append(slices.Clone(s.seats), trace.Seat{ID: 4}), first, second)
 
 	s.start(4, incarnation(4))

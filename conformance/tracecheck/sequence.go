@@ -185,8 +185,9 @@ func (s *sequencer) note(c *cursor, st *step) {
 	}
 }
 
-func (s *sequencer) summary() Report {
-	r := Report{Replicas: len(s.rec.replicas), Instances: s.instances, Unjudged: s.unjudged, Notices: s.rec.notices}
+func (s *sequencer) addTo(r *Report) {
+	r.Instances += s.instances
+	r.Unjudged += s.unjudged
 	if s.unjudged > 0 {
 		r.Notices = append(r.Notices, fmt.Sprintf(
 			"the trace starts mid-life and is judged from instance %d; %d events whose causes may be older than it were not judged",
@@ -195,5 +196,4 @@ func (s *sequencer) summary() Report {
 	for _, id := range slices.Sorted(maps.Keys(s.absent)) {
 		r.Notices = append(r.Notices, fmt.Sprintf("replica %d is a member, and no file that was given has its events", id))
 	}
-	return r
 }

@@ -11,6 +11,7 @@ import (
 	"cmp"
 	"context"
 	"errors"
+	"fmt"
 	"io"
 	"maps"
 	"runtime"
@@ -152,7 +153,7 @@ func (d *dispatcher) feed(ctx context.Context, t Trace, r *run) error {
 	// Equal shares, so that the workers end together.
 	jobs := d.Workers * (rec.events/(d.Workers*mostJobSteps) + 1)
 	share := max(rec.events/jobs+1, leastJobSteps)
-	s := newSequencer(rec, cmp.Or(d.segmentSteps, share), func(seg *segment) error {
+	emit := func(seg *segment) error {
 		if r.failed.Load() {
 			return errFailed
 		}
@@ -164,10 +165,21 @@ func (d *dispatcher) feed(ctx context.Context, t Trace, r *run) error {
 			d.launch(ctx, rec.rule)
 		}
 		return context.Cause(ctx)
-	})
-	err = s.run()
-	r.report = s.summary()
-	return err
+	}
+	r.report = Report{Replicas: len(rec.replicas), Notices: rec.notices}
+	clusters := rec.clusters()
+	if len(clusters) > 1 {
+		r.report.Notices = append(r.report.Notices, fmt.Sprintf(
+			"the replicas were wiped and founded anew, so the trace holds %d clusters, which are judged apart", len(clusters)))
+	}
+	for _, cluster := range clusters {
+		s := newSequencer(cluster, cmp.Or(d.segmentSteps, share), emit)
+		err := s.run()
+		if s.addTo(&r.report); err != nil {
+			return err
+		}
+	}
+	return nil
 }
 
 // launch waits for a free worker, which bounds how far the feeding runs ahead.
