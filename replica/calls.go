@@ -139,6 +139,8 @@ func (r *Replica) refusal(ctx context.Context) error {
 		return r.Err()
 	case r.gauges.diskFull.Load():
 		return ErrDiskFull
+	case r.gauges.outsider.Load():
+		return ErrRemoved
 	}
 	return ctx.Err()
 }

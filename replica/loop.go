@@ -42,7 +42,6 @@ type digest struct{ instance, sum uint64 }
 // run is the loop: take all input, step the node, carry out its effects, sleep.
 func (r *Replica) run() {
 	defer r.net.Close() // so that peers do not wait for a replica that has failed
-	r.loop.reseated = true
 	receive := func(frame []byte) { r.node.Receive(r.loop.now, frame) }
 	for r.running.Err() == nil {
 		r.loop.now = r.clock()
@@ -259,11 +258,12 @@ func (r *Replica) followMembers() {
 	status := r.nodeStatus()
 	seats := seatsOf(status)
 	r.net.SetSeats(seats)
+	r.gauges.outsider.Store(seats[popuc.ID(r.config.ID)] == "")
 	if !status.Retired || r.Err() != nil {
 		return
 	}
 	err := fmt.Errorf("%w: it was removed", ErrRemoved)
-	if seats[popuc.ID(r.config.ID)] != "" {
+	if !r.gauges.outsider.Load() {
 		err = fmt.Errorf("%w: its id now belongs to another data directory", ErrRemoved)
 	}
 	r.config.Logger.Warn("serving no more", "error", err)

@@ -48,16 +48,19 @@ func TestAReplicaIsToldThatItIsNotYetAMemberAndThenJoins(t *testing.T) {
 	second.expect("k", "vw")
 }
 
-func TestAReplicaCanRemoveItselfAndStaysRemoved(t *testing.T) {
+func TestAReplicaCanRemoveItselfAndBeAddedAgain(t *testing.T) {
 	members := startCluster(t, 3)
 	members[0].remove(members[0])
 	<-members[0].Done()
 	mustMatch(t, members[0].Err(), replica.ErrRemoved)
 	members[0].stop()
-	_, err := members[0].start().Propose(context.Background(), []byte("k=x"))
+	_, err := members[0].start().Submit(context.Background(), []byte("k=x"))
 	mustMatch(t, err, replica.ErrRemoved, replica.ErrNotApplied)
 	members[1].put("k=v")
-	members[2].expect("k", "v")
+
+	members[1].add(members[0])
+	members[0].awaitReady()
+	members[0].expect("k", "v")
 }
 
 func TestAReplicaThatWasRemovedWhileDownIsTold(t *testing.T) {

@@ -64,6 +64,8 @@ type Replica struct {
 type gauges struct {
 	// diskFull holds the loop. copyLacksRoom holds only the copying of a peer's state.
 	diskFull, copyLacksRoom atomic.Bool
+	// outsider is set while the replica's own state does not have it as a member.
+	outsider atomic.Bool
 	// busySince is when the loop last woke, or 0 while it sleeps.
 	busySince atomic.Int64
 	// due is the instance that a member must have reached not to be lagging.
@@ -97,6 +99,7 @@ func Open(config Config, machine StateMachine) (*Replica, error) {
 		return nil, err
 	}
 	r.net.Start()
+	r.followMembers()
 	r.goroutines.Go(r.run)
 	r.goroutines.Go(r.watch)
 	return r, nil

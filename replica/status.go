@@ -139,7 +139,7 @@ func (r *Replica) problem(s poptob.Status) error {
 		return ErrStalled
 	case s.Transferring:
 		return fmt.Errorf("%w: it is copying a peer's state", ErrJoining)
-	case s.Cluster != 0 && seatsOf(s)[popuc.ID(r.config.ID)] == "":
+	case r.gauges.outsider.Load():
 		return ErrRemoved
 	case s.Cluster == 0 || !s.QuorumInReach:
 		return r.whyNoQuorum(s)

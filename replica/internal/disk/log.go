@@ -18,7 +18,7 @@ const (
 	keptBuffer = 1 << 20
 )
 
-var zeros [zeroAhead]byte
+var zeros [4096]byte
 
 type segment struct {
 	number uint64
@@ -87,15 +87,23 @@ func (d *Dir) write() error {
 	}
 	if s.size += len(t.buffer); s.size > t.fileSize {
 		if t.fileSize = s.size; len(t.buffer) < smallWrite {
-			// The zeros only save time, so a disk with no room for them is no fault.
-			written, _ := t.file.WriteAt(zeros[:min(zeroAhead, d.options.SegmentSize)], int64(s.size))
-			t.fileSize += written
+			t.pad(s.size + min(zeroAhead, d.options.SegmentSize))
 		}
 	}
 	if t.buffer = t.buffer[:0]; cap(t.buffer) > keptBuffer {
 		t.buffer, t.scratch = nil, nil
 	}
 	return nil
+}
+
+// pad writes a page at a time, since one large write made later syncs slower.
+// The zeros only save time, so a disk with no room for them is no fault.
+func (t *tail) pad(size int) {
+	for err := error(nil); t.fileSize < size && err == nil; {
+		var written int
+		written, err = t.file.WriteAt(zeros[t.fileSize%len(zeros):], int64(t.fileSize))
+		t.fileSize += written
+	}
 }
 
 // roll starts a segment. The identity file names it before it holds a record,

@@ -92,7 +92,7 @@ type Transport struct {
 	servings   chan struct{}
 }
 
-// Listen binds the port. Nothing is accepted or dialled before Start.
+// Listen binds the port. Nothing is accepted before Start.
 func Listen(config Config) (*Transport, error) {
 	address, err := net.ResolveTCPAddr("tcp", config.Bind)
 	if err != nil {
@@ -118,11 +118,10 @@ func Listen(config Config) (*Transport, error) {
 	return t, nil
 }
 
-// Start accepts peers and dials the members.
+// Start accepts peers. SetSeats dials them.
 func (t *Transport) Start() {
 	t.tasks.Go(t.accept)
 	t.tasks.Go(t.ping)
-	t.SetSeats(t.config.View().Seats)
 }
 
 // Close ends every connection and goroutine.
