@@ -17,7 +17,8 @@ import (
 
 const (
 	// MaxDuration is the longest run.
-	MaxDuration = time.Second
+	MaxDuration    = time.Second
+	maxOutstanding = 64
 	// settleRounds is how long the cluster has, after the load, to deliver all of it.
 	settleRounds = 2000
 )
@@ -25,7 +26,7 @@ const (
 // Load is what each replica submits to each application.
 type Load struct {
 	Duration time.Duration
-	// Outstanding is how many of its values are kept under way.
+	// Outstanding is how many of its values are kept under way for each unit.
 	Outstanding int
 	// Warmup is the part of Duration that LinkUse and Goodput leave out.
 	Warmup time.Duration
@@ -52,8 +53,8 @@ type Result struct {
 // Run puts a load on a simulated cluster, lets it deliver what is left, and
 // stops it. An error means that the run could not be completed.
 func Run(ctx context.Context, setup Setup, load Load) (result Result, err error) {
-	if load.Duration <= load.Warmup || load.Duration > MaxDuration || load.Outstanding < 0 || load.Outstanding > 1024 {
-		return result, fmt.Errorf("a run lasts from 1ns to %v, with 0 to 1024 values under way", MaxDuration)
+	if load.Duration <= load.Warmup || load.Duration > MaxDuration || load.Outstanding < 0 || load.Outstanding > maxOutstanding {
+		return result, fmt.Errorf("a run lasts from 1ns to %v, with 0 to %d values under way for each unit", MaxDuration, maxOutstanding)
 	}
 	j := &judge{Result: Result{Delivered: map[popuc.ID]int{}}, logs: map[int][]uint64{}, clients: map[seat]*client{}, open: map[string]int{}}
 	c, err := startCluster(ctx, setup, j.deliver)
@@ -108,10 +109,11 @@ func (j *judge) client(s seat) *client {
 }
 
 func (j *judge) load(until time.Duration, outstanding int) error {
+	groups := j.setup.cardConfig(1).Groups
 	for j.elapsed() < until {
 		for _, n := range j.nodes[1:] {
-			for app := range max(len(j.setup.Groups), 1) {
-				if err := j.submit(n, app, outstanding); err != nil {
+			for app, units := range groups {
+				if err := j.submit(n, app, units*outstanding); err != nil {
 					return err
 				}
 			}

@@ -84,6 +84,19 @@ func (s *Setup) Adopt(schedule sim.Schedule, within time.Duration) {
 	}
 }
 
+// FitShape sizes the card for the cluster, and shares its units out evenly. Small
+// clusters get the default size if that fits, so that they share a build.
+func (s *Setup) FitShape() {
+	s.Shape.Nodes = Vanilla.Nodes
+	if s.Replicas > s.Shape.Nodes || s.Shape.PacketBytes() > s.Shape.MTU {
+		s.Shape.Nodes = s.Replicas
+	}
+	s.Groups = nil
+	for app := range min(s.Shape.Apps, fpga.MaxApps) {
+		s.Groups = append(s.Groups, (s.Shape.Units+app)/s.Shape.Apps)
+	}
+}
+
 // Forever is the length of a fault that does not end.
 const Forever = time.Hour
 
@@ -105,6 +118,11 @@ func (s *Setup) check() error {
 		return fmt.Errorf("the drift must be from 0 to %d ppm", maxDrift)
 	case s.QueueBytes < 2*s.Shape.MTU || s.QueueBytes > 1<<30:
 		return errors.New("a queue must hold from two packets to 1 GiB")
+	}
+	for _, f := range s.Faults {
+		if f.For == Forever && slices.ContainsFunc(f.Who, func(id int) bool { return id > s.Replicas }) {
+			return fmt.Errorf("there is no replica %d among %d", slices.Max(f.Who), s.Replicas)
+		}
 	}
 	config := s.cardConfig(1)
 	return config.Check(s.Shape)

@@ -18,33 +18,53 @@ var ErrRefuted = errors.New("a property does not hold")
 //go:embed proofs/*.svh
 var properties embed.FS
 
+// method is a way to prove properties, and how its output tells the verdict.
+type method struct {
+	script          string
+	then            []string
+	proved, refuted string
+}
+
+const toAIGER = "memory_map; opt -keepdc -fast; setundef -undriven -anyseq; techmap; opt -keepdc -fast; " +
+	"dffunmap; aigmap; opt_clean; write_aiger -I -B -zinit " + result
+
+var (
+	// induction needs the properties to be their own invariant, and is quick on arithmetic.
+	induction = method{
+		script: "dffunmap; tee -q -o " + result + " sat -tempinduct -prove-asserts -set-assumes -maxsteps 12",
+		proved: "Induction step proven: SUCCESS!", refuted: "model found for base case: FAIL!",
+	}
+	// reachability has Yosys's ABC find the invariant.
+	reachability = method{
+		script: toAIGER, then: []string{"yosys-abc", "-c", "read_aiger " + result + "; fold; strash; pdr"},
+		proved: "Property proved.", refuted: "was asserted in frame",
+	}
+	// reachabilityOfControl lets memories return anything, which only makes a proof stronger.
+	reachabilityOfControl = method{
+		script: "cutpoint t:$mem_v2; opt_clean; " + toAIGER, then: reachability.then,
+		proved: reachability.proved, refuted: reachability.refuted,
+	}
+)
+
 // Proof is the properties in proofs/MODULE.svh, for a module of one size.
 type Proof struct {
 	Module     string
-	Parameters []fpga.Parameter
+	parameters []fpga.Parameter
+	method     method
 }
 
 // Proofs lists them all.
 var Proofs = []Proof{
-	{"engine", []fpga.Parameter{{Name: "NODES", Value: 7}}},
-	{"unit", []fpga.Parameter{{Name: "NODES", Value: 3}, {Name: "BANK_BEATS", Value: 1}}},
-	{"skid", []fpga.Parameter{{Name: "WIDTH", Value: 3}}},
-	{"fifo", []fpga.Parameter{{Name: "WIDTH", Value: 3}, {Name: "LOG_DEPTH", Value: 2}}},
-	{"frame_fifo", []fpga.Parameter{{Name: "WIDTH", Value: 2}, {Name: "LOG_DEPTH", Value: 2}}},
-	{"card", fpga.Shape{Nodes: 3, ValueBytes: 8, Units: 2, Apps: 1, MTU: 200}.Parameters()},
+	{"engine", []fpga.Parameter{{Name: "NODES", Value: 7}}, induction},
+	{"sequencer", nil, induction},
+	{"skid", []fpga.Parameter{{Name: "WIDTH", Value: 3}}, reachability},
+	{"fifo", []fpga.Parameter{{Name: "WIDTH", Value: 3}, {Name: "LOG_DEPTH", Value: 2}}, reachability},
+	{"frame_fifo", []fpga.Parameter{{Name: "WIDTH", Value: 2}, {Name: "LOG_DEPTH", Value: 2}}, reachability},
+	{"card", fpga.Shape{Nodes: 3, ValueBytes: 8, Units: 2, Apps: 1, MTU: 200}.Parameters(), reachabilityOfControl},
 }
 
-// Except in a queue, what a memory reads is left free, which only makes a proof stronger.
-const (
-	toAIGER = "proc; flatten; delete -output; opt_clean; %s memory_nordff; memory_collect; memory_map; opt -keepdc -fast; " +
-		"chformal -assume -early; setundef -undriven -anyseq; techmap; opt -keepdc -fast; dffunmap; aigmap; opt_clean; " +
-		"write_aiger -I -B -zinit " + result
-	cutMemories = "memory_collect; cutpoint t:$mem_v2; opt_clean;"
-)
-
-// Prove shows that the properties hold in every reachable state, from any
-// contents of the registers that are not reset. Yosys hands the circuit to its ABC,
-// whose property-directed reachability finds the inductive invariant.
+// Prove shows that the properties hold in every reachable state, whatever the
+// registers that are not reset begin with.
 func (p Proof) Prove(ctx context.Context, sources rtl.Sources) error {
 	text, err := properties.ReadFile("proofs/" + p.Module + ".svh")
 	if err != nil {
@@ -55,17 +75,13 @@ func (p Proof) Prove(ctx context.Context, sources rtl.Sources) error {
 	if err := sources.Replace(top+".sv", "endmodule", string(text)+"endmodule"); err != nil {
 		return err
 	}
-	cut := cutMemories
-	if strings.HasSuffix(p.Module, "fifo") {
-		cut = ""
-	}
-	output, err := design{sources, top, p.Parameters}.run(ctx, "-formal", fmt.Sprintf(toAIGER, cut),
-		"yosys-abc", "-c", "read_aiger "+result+"; fold; strash; pdr")
+	const prepare = "proc; flatten; delete -output; opt_clean; wreduce -keepdc; memory_collect; opt_clean; "
+	output, err := design{sources, top, p.parameters}.run(ctx, "-formal", prepare+p.method.script, p.method.then...)
 	switch {
-	case err != nil || strings.Contains(output, "Property proved."):
+	case err != nil || strings.Contains(output, p.method.proved):
 		return err
-	case strings.Contains(output, "was asserted in frame"):
-		return fmt.Errorf("%w in %s: %s", ErrRefuted, top, output)
+	case strings.Contains(output, p.method.refuted):
+		return fmt.Errorf("%w in %s: %s", ErrRefuted, top, tail(output))
 	}
-	return fmt.Errorf("no verdict on %s: %s", top, output)
+	return fmt.Errorf("no verdict on %s: %s", top, tail(output))
 }

@@ -35,11 +35,12 @@ func (d design) run(ctx context.Context, readFlags, script string, then ...strin
 	if err := d.sources.Write(dir); err != nil {
 		return "", err
 	}
-	elaborate := fmt.Sprintf("read_verilog -sv -defer %s %s; hierarchy -check -top %s", readFlags, strings.Join(d.sources.Names(), " "), d.top)
+	elaborate := fmt.Sprintf("read_verilog -sv %s %s; chparam", readFlags, strings.Join(d.sources.Names(), " "))
 	for _, p := range d.parameters {
-		elaborate += fmt.Sprintf(" -chparam %s %d", p.Name, p.Value)
+		elaborate += fmt.Sprintf(" -set %s %d", p.Name, p.Value)
 	}
-	output, err := command(ctx, dir, "yosys", "-q", "-p", elaborate+"; rename -top "+d.top+"; "+script)
+	elaborate += fmt.Sprintf(" %[1]s; hierarchy -check -top %[1]s; rename -top %[1]s; ", d.top)
+	output, err := command(ctx, dir, "yosys", "-q", "-p", elaborate+script)
 	if err != nil {
 		return output, err
 	}
@@ -55,7 +56,7 @@ func command(ctx context.Context, dir string, args ...string) (string, error) {
 	cmd.Dir = dir
 	output, err := cmd.CombinedOutput()
 	if err != nil {
-		return "", fmt.Errorf("%s: %w\n%s", args[0], errors.Join(err, ctx.Err()), output[max(0, len(output)-2000):])
+		return "", fmt.Errorf("%s: %w\n%s", args[0], errors.Join(err, ctx.Err()), tail(string(output)))
 	}
 	return string(output), nil
 }
@@ -68,3 +69,5 @@ func Netlist(ctx context.Context, shape fpga.Shape) (rtl.Sources, error) {
 	text, err := design{rtl.Card(), rtl.Top, shape.Parameters()}.run(ctx, "", "proc; flatten; "+script)
 	return rtl.Sources{"netlist.v": text}, err
 }
+
+func tail(output string) string { return output[max(0, len(output)-2000):] }

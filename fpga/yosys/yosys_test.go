@@ -10,7 +10,7 @@ import (
 // Each proof has a fault that it must refute, or its assumptions could be hiding everything.
 var canaries = map[string]struct{ file, right, wrong string }{
 	"engine":     {"scarhw_engine.sv", "locks_q >= quorum_i", "locks_q >= faults_i"},
-	"unit":       {"scarhw_sequencer.sv", "settled_i && !send_o && !note_o", "settled_i && !note_o"},
+	"sequencer":  {"scarhw_sequencer.sv", "settled_i && !send_o && !note_o", "settled_i && !note_o"},
 	"skid":       {"scarhw_skid.sv", "valid_o <= valid_i || !ready_o", "valid_o <= valid_i"},
 	"fifo":       {"scarhw_fifo.sv", "push_i && !count_o[LOG_DEPTH]", "push_i"},
 	"frame_fifo": {"scarhw_frame_fifo.sv", "if (last_i && good_i && fits)", "if (last_i && fits)"},

@@ -11,7 +11,7 @@ always_comb begin
   assume (f_size >= 3 && f_size <= NODES && f_id < f_size && paper_i == f_paper);
   assume (self_i == 1 << f_id && members_i == (1 << f_size) - 1);
   assume (faults_i == (f_size - 1) / 2 && quorum_i == f_size - faults_i);
-  // unit.svh proves these two of the sequencer.
+  // sequencer.svh proves these two of the sequencer.
   assume ($onehot0({clear_i, propose_i, close_i, merge_i}));
   assume (settled_o || !(propose_i || close_i || merge_i));
   // The parser lets only members through, and no peer invents this replica's lock.
@@ -24,6 +24,8 @@ always_ff @(posedge clk_i) begin
   if (f_cleared) begin
     assert (((values_o | suspect_o | locked_o | live_o) & ~members_i) == 0);
     assert ((to_o & (suspect_o | self_i)) == 0);
+    if (settled_o) assert (missing_q == $countones(missing) && locks_q == $countones(locked_o));
+    if (!f_active) assert ({values_o, suspect_o, locked_o, live_o, round_o} == 0);
     assert (was_locked == (lock_round_o != 0));
     if (f_active) assert ((values_o & live_o & self_i) != 0 && (suspect_o & self_i) == 0 && round_o != 0);
     if (f_active) assert ((phase_o == scarhw_pkg::PhaseStopped) || f_suspects <= faults_i);
