@@ -1,7 +1,10 @@
 package store_test
 
 import (
+	"encoding/csv"
+	"fmt"
 	"io"
+	"net"
 	"runtime"
 	"strconv"
 	"strings"
@@ -13,33 +16,26 @@ import (
 	"github.com/scarhw/scarhw/store/internal/storetest"
 )
 
-// BenchmarkAgainstRedis times the front and engine without consensus beside
-// redis-server, turn by turn, and reports our rate as a multiple of Redis's.
+// BenchmarkAgainstRedis runs redis-benchmark on the front and engine, without
+// consensus, and on redis-server in turn. It reports our rate as a multiple of Redis's.
 func BenchmarkAgainstRedis(b *testing.B) {
-	for _, load := range []struct{ name, request, reply string }{
-		{"SET", storetest.Request("SET", "key", "8 bytes."), "+OK\r\n"},
-		{"GET", storetest.Request("GET", "key"), "$8\r\n8 bytes.\r\n"},
-	} {
-		for _, depth := range []int{1, 100} {
-			b.Run(load.name+"/depth="+strconv.Itoa(depth), func(b *testing.B) {
-				clients := []*storetest.Client{
-					storetest.Dial(b, startStore(b, 1, store.Options{}).listenUnix()), storetest.Dial(b, storetest.StartRedis(b)),
-				}
-				requests, replies := strings.Repeat(load.request, depth), make([]byte, depth*len(load.reply))
-				var spent [2]time.Duration
-				for _, c := range clients {
-					c.Check("SET key '8 bytes.'", "+OK")
-				}
+	for _, command := range []string{"set", "get"} {
+		for _, depth := range []int{1, 32} {
+			b.Run(fmt.Sprintf("%s/depth=%d", command, depth), func(b *testing.B) {
+				sockets := []net.Addr{startStore(b, 1, store.Options{}).listenUnix(), storetest.StartRedis(b)}
+				var rates [2]float64
 				for b.Loop() {
-					for i, c := range clients {
-						start := time.Now()
-						c.Send(requests)
-						_, err := io.ReadFull(c.Socket, replies)
-						spent[i] += time.Since(start)
+					for i, socket := range sockets {
+						flags := fmt.Sprintf("-c 60 -r 24 -d 8 --csv -t %s -P %d -n %d", command, depth, 20_000*min(depth, 10))
+						output := runProgram(b, nil, "", "redis-benchmark", append(strings.Fields(flags), "-s", socket.String())...)
+						rows, err := csv.NewReader(strings.NewReader(output)).ReadAll()
 						must(b, err)
+						rate, err := strconv.ParseFloat(rows[len(rows)-1][1], 64)
+						must(b, err)
+						rates[i] += rate
 					}
 				}
-				b.ReportMetric(float64(spent[1])/float64(spent[0]), "x-redis")
+				b.ReportMetric(rates[0]/rates[1], "x-redis")
 			})
 		}
 	}

@@ -22,7 +22,7 @@ const (
 	nodeRedisVersion = "6.4.0"
 )
 
-func runProgram(t *testing.T, env []string, input, program string, args ...string) string {
+func runProgram(t testing.TB, env []string, input, program string, args ...string) string {
 	t.Helper()
 	ctx, cancel := context.WithTimeout(t.Context(), 2*storetest.Patience)
 	defer cancel()
