@@ -71,6 +71,7 @@ func (e *ednReader) form(depth int) (any, error) {
 	case next == ':':
 		return keyword(token[1:]), nil
 	case token == "#" && strings.HasPrefix(e.rest, "{"):
+		e.rest = e.rest[1:]
 		return e.items('}', depth)
 	case next == '#' && !strings.HasPrefix(token, "##"):
 		form, err := e.form(depth + 1) // a tag, such as #jepsen.history.Op, says nothing more
@@ -84,6 +85,12 @@ func (e *ednReader) form(depth int) (any, error) {
 
 func (e *ednReader) collection(depth int) (any, error) {
 	closer := closers[e.rest[0]]
+	e.rest = e.rest[1:]
+	if next, err := e.inside(); err != nil {
+		return nil, err
+	} else if depth == 0 && next == '"' {
+		return nil, errors.New("a JSON history must have one whole object on each line")
+	}
 	items, err := e.items(closer, depth)
 	if err != nil || closer != '}' {
 		return items, err
@@ -103,7 +110,6 @@ func (e *ednReader) collection(depth int) (any, error) {
 var closers = map[byte]byte{'[': ']', '(': ')', '{': '}'}
 
 func (e *ednReader) items(closer byte, depth int) ([]any, error) {
-	e.rest = e.rest[1:]
 	var items []any
 	for {
 		if next, err := e.inside(); err != nil {

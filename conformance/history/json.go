@@ -11,6 +11,7 @@ import (
 	"maps"
 	"os"
 	"slices"
+	"strings"
 	"time"
 	"unicode/utf8"
 
@@ -65,6 +66,11 @@ func fromJSON(plain any) (any, error) {
 			}
 		}
 		return plain, nil
+	case json.Number:
+		whole, fraction, _ := strings.Cut(plain.String(), ".")
+		if strings.Trim(fraction, "0") == "" {
+			return Text(whole), nil // some tools write every number with a point
+		}
 	case map[string]any:
 		encoded, isText := plain["base64"].(string)
 		raw, err := base64.StdEncoding.DecodeString(encoded)
@@ -90,7 +96,7 @@ func parseJSON(text []byte) (*record, error) {
 	var line jsonLine
 	err := textfile.DecodeObject(text, &line)
 	switch {
-	case line.Format != nil && *line.Format != Format:
+	case line.Format != nil && *line.Format != Format && (err == nil || *line.Format > Format):
 		return nil, fmt.Errorf("the history is of format %d, and this release reads format %d", *line.Format, Format)
 	case err != nil:
 		return nil, err

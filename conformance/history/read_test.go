@@ -41,7 +41,7 @@ var sameRun = map[string]string{
 {"process":0,"type":"invoke","f":"read","time":6}
 {"process":0,"type":"ok","f":"read","value":2,"time":7}
 {"format":1}
-{"process":1,"type":"invoke","f":"cas","value":[1,2],"time":2}
+{"process":1,"type":"invoke","f":"cas","value":[1.0,2],"time":2}
 {"process":1,"type":"info","f":"cas","time":5}
 {"process":"nemesis","type":"info","f":"start","time":3}`,
 	"log": "INFO  jepsen.core - Worker 0 starting\n" +
@@ -101,6 +101,8 @@ func TestFaultsNameFileLineAndCause(t *testing.T) {
 	const read = `{"process":0,"type":"invoke","f":"read","key":"a"}` + "\n"
 	for text, want := range map[string]string{
 		"\n":                     "f: the history is empty",
+		"[\n{\n\"process\": 0}]": "f:3: a JSON history must have one whole object on each line",
+		`{"format":"1"}`:         `f:1: field "format" cannot be`,
 		"hello":                  "f:1: expected JSON, EDN or a Jepsen log line",
 		`{"format":2,"novel":1}`: "f:1: the history is of format 2",
 		read + read:              "f:2: process 0 is still in its operation of line 1",
