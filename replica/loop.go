@@ -9,17 +9,10 @@ import (
 
 	"github.com/scarhw/scarhw/popuc"
 	"github.com/scarhw/scarhw/popuc/poptob"
-	"github.com/scarhw/scarhw/replica/internal/disk"
 	"github.com/scarhw/scarhw/trace"
 )
 
-const (
-	maxTasks = 8
-	// Records that need no sync wait for the next one, up to these bounds.
-	unwrittenBytes = 256 << 10
-	unwrittenTime  = 50 * time.Millisecond
-	fullDiskRetry  = 50 * time.Millisecond
-)
+const maxTasks = 8
 
 // loopState belongs to the loop's goroutine.
 type loopState struct {
@@ -32,8 +25,9 @@ type loopState struct {
 	traceFile *os.File
 
 	// logged is how far the log has grown since a snapshot was last begun.
-	logged        int64
-	snapshotting  bool
+	logged int64
+	// drafted is where the snapshot under way will end up, or nil if there is none.
+	drafted       chan draftResult
 	snapshotRetry time.Duration
 }
 
@@ -91,6 +85,8 @@ func (r *Replica) carryOut(effects []poptob.Effect) (err error) {
 			if err = r.flushTrace(); err == nil {
 				r.serve(e)
 			}
+		case poptob.Diverged:
+			err = r.diverge(e)
 		default:
 			r.react(e)
 		}
@@ -136,10 +132,6 @@ func (r *Replica) react(e *poptob.Effect) {
 		if digester, ok := r.machine.(Digester); ok {
 			r.loop.digests = append(r.loop.digests, digest{e.Instance, digester.Digest()})
 		}
-	case poptob.Diverged:
-		err := fmt.Errorf("%w: replicas %v have another digest after instance %d", ErrDiverged, e.Peers, e.Instance)
-		r.config.Logger.Error("serving no more; stop this replica and empty its data directory", "error", err)
-		r.stopServing(err)
 	case poptob.Notice:
 		if e.Peers.Empty() {
 			r.log.Note(slog.LevelInfo, e.Text, "instance", e.Instance)
@@ -149,69 +141,14 @@ func (r *Replica) react(e *poptob.Effect) {
 	}
 }
 
-func (r *Replica) flushTrace() error {
-	if r.loop.trace == nil {
+// diverge marks the directory, or a restart would serve the same state until the next comparison.
+func (r *Replica) diverge(e *poptob.Effect) error {
+	err := fmt.Errorf("%w: replicas %v have another digest after instance %d", ErrDiverged, e.Peers, e.Instance)
+	r.config.Logger.Error("serving no more; when restarted, this replica will copy its state from a peer", "error", err)
+	if r.stopServing(err); r.dir == nil {
 		return nil
 	}
-	return r.loop.trace.Flush()
-}
-
-func (r *Replica) store(e *poptob.Effect) error {
-	if err := r.flushTrace(); err != nil || r.dir == nil {
-		return err
-	}
-	before := r.dir.Buffered()
-	r.dir.Append(e.Instance, e.Data)
-	if r.loop.logged += int64(r.dir.Buffered() - before); r.dir.Buffered() < unwrittenBytes {
-		return nil
-	}
-	return r.write(r.dir.Flush)
-}
-
-func (r *Replica) sync() error {
-	if r.dir == nil {
-		return nil
-	}
-	r.net.Flush()
-	return r.write(r.dir.Sync)
-}
-
-func (r *Replica) write(flush func() error) error {
-	err := r.untilRoom(flush)
-	r.loop.writtenAt = r.loop.now.Elapsed
-	r.measureDisk()
-	return err
-}
-
-// untilRoom holds the loop, and so every vote and acknowledgement, while the disk is full.
-func (r *Replica) untilRoom(write func() error) error {
-	err := write()
-	if !disk.Full(err) {
-		return err
-	}
-	r.log.Note(slog.LevelError, "the disk is full; acknowledging nothing until there is room", "error", err)
-	r.gauges.diskFull.Store(true)
-	defer r.gauges.diskFull.Store(false)
-	for ; disk.Full(err); err = write() {
-		if !r.pause(fullDiskRetry) {
-			return err
-		}
-		r.gauges.busySince.Store(int64(r.elapsed()))
-	}
-	if err == nil {
-		r.log.Note(slog.LevelInfo, "the disk has room again")
-	}
-	return err
-}
-
-// pause reports false if the replica stops first.
-func (r *Replica) pause(duration time.Duration) bool {
-	select {
-	case <-r.running.Done():
-		return false
-	case <-time.After(duration):
-		return true
-	}
+	return r.untilRoom(r.dir.MarkDiverged)
 }
 
 // betweenSteps does what needs the node and the state machine to be level.
@@ -236,11 +173,7 @@ func (r *Replica) betweenSteps() error {
 	if r.loop.digests = r.loop.digests[:0]; r.dir == nil {
 		return nil
 	}
-	r.snapshotIfDue()
-	if r.dir.Buffered() > 0 && r.loop.now.Elapsed-r.loop.writtenAt >= unwrittenTime {
-		return r.write(r.dir.Flush)
-	}
-	return nil
+	return r.tendDisk()
 }
 
 // onLoop queues a task, whose error stops the replica. If it stops first, the task never runs.
@@ -268,9 +201,4 @@ func (r *Replica) followMembers() {
 	}
 	r.config.Logger.Warn("serving no more", "error", err)
 	r.stopServing(err)
-}
-
-func (r *Replica) measureDisk() {
-	r.gauges.logBytes.Store(r.dir.LogSize())
-	r.gauges.snapshotBytes.Store(r.dir.SnapshotSize())
 }

@@ -175,6 +175,21 @@ func TestTLSKeepsOutWhoeverLacksTheAuthoritysCertificate(t *testing.T) {
 	}
 }
 
+func TestACallersCertificateMustCoverItsAddress(t *testing.T) {
+	members := newCluster(t, 2, newAuthority(t).issue)
+	for _, m := range members {
+		m.config.Bind = m.address()
+	}
+	named := strings.Replace(members[1].address(), "127.0.0.1", "localhost", 1)
+	for _, m := range members {
+		m.config.Peers[2] = named
+		m.start()
+	}
+	for _, m := range members {
+		m.awaitLog("the certificate of replica 2 does not cover its address")
+	}
+}
+
 func TestTLSDemandsACertificateOfTheCaller(t *testing.T) {
 	m := startCluster(t, 1, newAuthority(t).issue)[0]
 	conn, err := tls.Dial("tcp", m.address(), &tls.Config{RootCAs: m.config.TLS.RootCAs})

@@ -9,9 +9,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"io"
 	"math/rand/v2"
-	"os"
 	"sync"
 	"sync/atomic"
 	"time"
@@ -20,16 +18,12 @@ import (
 	"github.com/scarhw/scarhw/popuc/poptob"
 	"github.com/scarhw/scarhw/replica/internal/disk"
 	"github.com/scarhw/scarhw/replica/internal/notices"
-	"github.com/scarhw/scarhw/replica/internal/snapshot"
 	"github.com/scarhw/scarhw/replica/internal/tracefile"
 	"github.com/scarhw/scarhw/replica/internal/transport"
 	"github.com/scarhw/scarhw/trace"
 )
 
-const (
-	minSegment, maxSegment = 4 << 10, 8 << 20
-	statusesPerPing        = 3
-)
+const statusesPerPing = 3
 
 // Replica is one running member of a cluster. It is safe for concurrent use.
 type Replica struct {
@@ -139,79 +133,6 @@ func (r *Replica) setUp() (err error) {
 	return nil
 }
 
-func (r *Replica) openDir(lone bool) (err error) {
-	c := &r.config
-	r.dir, err = disk.Open(c.Dir, disk.Options{
-		ID: popuc.ID(c.ID), Rule: c.rule(), Lone: lone, Log: c.Logger,
-		SegmentSize: int(min(max(c.SnapshotAfter/4, minSegment), maxSegment)),
-	})
-	return err
-}
-
-func (r *Replica) newNode(incarnation, life uint64, seeded bool) (err error) {
-	c := &r.config
-	peers := map[popuc.ID]string{}
-	for id, address := range c.Peers {
-		peers[popuc.ID(id)] = address
-	}
-	r.node, err = poptob.New(poptob.Config{
-		ID: popuc.ID(c.ID), Peers: peers, Incarnation: incarnation, Life: life, Seeded: seeded,
-		Rule: c.rule(), Paced: c.Paced, Heartbeats: c.Heartbeats, Trace: c.TraceFile != "",
-		MinTimeout: c.MinTimeout, MaxTimeout: c.MaxTimeout, StatusInterval: c.StatusInterval,
-	})
-	return err
-}
-
-// recover makes the node, and brings it and the state machine up to what the directory holds.
-func (r *Replica) recover(life uint64) error {
-	head, found, err := r.restoreFromDisk()
-	if err != nil {
-		return err
-	}
-	// A backup is a snapshot with no checkpoint.
-	if err := r.newNode(r.dir.Incarnation(), life, found && head.Instance == 0); err != nil {
-		return err
-	}
-	if head.Instance > 0 {
-		if err := r.node.Restore(head.Checkpoint); err != nil {
-			return err
-		}
-	}
-	r.loop.logged = r.dir.LogSize()
-	r.measureDisk()
-	return r.dir.Replay(func(record []byte) error {
-		effects, err := r.node.Replay(record)
-		for i := range effects {
-			if e := &effects[i]; e.Kind == poptob.Apply {
-				r.machine.Apply(Command{Data: e.Data, Time: time.UnixMicro(e.Time)})
-			}
-		}
-		return err
-	})
-}
-
-// restoreFromDisk reads a snapshot that was verified whole when it was opened or received.
-func (r *Replica) restoreFromDisk() (head snapshot.Head, found bool, _ error) {
-	file, err := r.dir.OpenSnapshot()
-	if file == nil {
-		return head, false, err
-	}
-	defer func() { _ = file.Close() }()
-	head, err = r.restore(file)
-	return head, true, err
-}
-
-func (r *Replica) restore(from io.Reader) (snapshot.Head, error) {
-	head, state, err := snapshot.Open(from)
-	if err == nil {
-		err = r.machine.Restore(state)
-	}
-	if err != nil {
-		return head, fmt.Errorf("restoring the state machine: %w", err)
-	}
-	return head, nil
-}
-
 // Done is closed once the replica serves no more calls. It still needs Close.
 func (r *Replica) Done() <-chan struct{} { return r.serving.Done() }
 
@@ -221,7 +142,7 @@ func (r *Replica) Done() <-chan struct{} { return r.serving.Done() }
 func (r *Replica) Err() error { return context.Cause(r.serving) }
 
 // Close fails the calls under way, stops the replica and unlocks its directory.
-// Once it returns, the state machine is no longer in use.
+// Once it returns, the state machine is in use only by a Backup that is still writing.
 func (r *Replica) Close() error { return r.close() }
 
 func (r *Replica) shutDown() (err error) {
@@ -248,19 +169,4 @@ func (r *Replica) elapsed() time.Duration { return time.Since(r.start) }
 func (r *Replica) clock() poptob.Clock {
 	now := time.Now()
 	return poptob.Clock{Elapsed: now.Sub(r.start), UnixMicro: now.UnixMicro()}
-}
-
-// patientWriter waits for room on a full disk. Only the loop uses one.
-type patientWriter struct {
-	r    *Replica
-	file *os.File
-}
-
-func (w patientWriter) Write(data []byte) (written int, _ error) {
-	err := w.r.untilRoom(func() error {
-		size, err := w.file.Write(data[written:])
-		written += size
-		return err
-	})
-	return written, err
 }

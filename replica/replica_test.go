@@ -216,7 +216,7 @@ func TestCloseFailsWhatIsUnderWay(t *testing.T) {
 	mustMatch(t, m.Read(context.Background(), func(time.Time) {}), replica.ErrClosed)
 }
 
-func TestAReplicaThatDivergesStopsServingAndStillVotes(t *testing.T) {
+func TestAReplicaThatDivergesStopsServingStillVotesAndIsRepairedByARestart(t *testing.T) {
 	members := newCluster(t, 3)
 	faulty := newTable()
 	faulty.before = func(replica.Command) { faulty.values["bug"] = "v" }
@@ -231,6 +231,15 @@ func TestAReplicaThatDivergesStopsServingAndStillVotes(t *testing.T) {
 
 	members[1].stop()
 	members[0].put("k=2")
+
+	members[1].start()
+	members[2].stop()
+	members[2].start().awaitReady()
+	mustMention(t, members[2].Status().Damage, "differ from the cluster's")
+	members[2].expect("bug", "")
+	members[2].stop()
+	members[2].start().expect("k", "12")
+	must(t, members[2].Status().Damage)
 }
 
 func TestStatusShowsWhoIsDownSuspectedAndLagging(t *testing.T) {

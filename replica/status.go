@@ -27,6 +27,8 @@ type Status struct {
 
 	// Problem is nil if the replica is ready for calls, and otherwise says why not.
 	Problem error
+	// Damage is what Open found wrong with the directory, whose files it then set aside.
+	Damage error
 	// Timeout is the present wait for a straggler.
 	Timeout time.Duration
 	// LogBytes and SnapshotBytes are on disk. HistoryBytes is in memory, for members that lag.
@@ -86,7 +88,7 @@ func (r *Replica) Status() Status {
 		},
 	}
 	if r.dir != nil {
-		s.Counters.Syncs = node.Syncs
+		s.Counters.Syncs, s.Damage = node.Syncs, r.dir.Damage()
 	}
 	for _, m := range node.Members {
 		member := Member{

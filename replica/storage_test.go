@@ -177,9 +177,10 @@ func TestTheLastSurvivorCanBeSalvaged(t *testing.T) {
 	m.start().expect("k", "filled")
 }
 
+// gatedTable's snapshots do not finish until the gate is closed.
 type gatedTable struct {
 	*table
-	writing, gate chan struct{}
+	written, gate chan struct{}
 }
 
 func (g gatedTable) Snapshot() (io.WriterTo, error) {
@@ -193,12 +194,13 @@ type gatedState struct {
 }
 
 func (s gatedState) WriteTo(w io.Writer) (int64, error) {
+	size, err := s.WriterTo.WriteTo(w)
 	select {
-	case s.writing <- struct{}{}:
+	case s.written <- struct{}{}:
 	default:
 	}
 	<-s.gate
-	return s.WriterTo.WriteTo(w)
+	return size, err
 }
 
 func TestWritesGoOnWhileASnapshotIsWritten(t *testing.T) {
@@ -208,7 +210,7 @@ func TestWritesGoOnWhileASnapshotIsWritten(t *testing.T) {
 	m.Replica, err = replica.Open(m.config, gated)
 	must(t, err)
 	m.put("big=" + strings.Repeat("x", 20<<10))
-	<-gated.writing
+	<-gated.written
 	for range 100 {
 		m.put("k=" + strings.Repeat("v", 100))
 	}

@@ -136,6 +136,27 @@ func TestAClusterGoesOnWhileOneDiskIsFull(t *testing.T) {
 	}
 }
 
+func TestASnapshotThatFillsTheDiskMakesItsOwnRoom(t *testing.T) {
+	if !isolated(t) {
+		return
+	}
+	path, fill, _ := smallDisk(t)
+	m := newCluster(t, 1, func(c *replica.Config) { c.Dir, c.SnapshotAfter = path, 100<<10 })[0]
+	gated := gatedTable{newTable(), make(chan struct{}, 1), make(chan struct{})}
+	var err error
+	m.Replica, err = replica.Open(m.config, gated)
+	must(t, err)
+	m.put("big=" + strings.Repeat("x", 128<<10-300))
+	<-gated.written
+	fill()
+	pending, err := m.Submit(context.Background(), []byte("k="+strings.Repeat("v", 50<<10)))
+	must(t, err)
+	m.awaitProblem(replica.ErrDiskFull)
+	close(gated.gate)
+	_, err = pending.Wait(context.Background())
+	must(t, err)
+}
+
 // filter replaces the rules of the test's own network.
 func filter(t *testing.T, rules string) {
 	nft, err := exec.LookPath("nft")

@@ -1,6 +1,7 @@
 package disk
 
 import (
+	"errors"
 	"fmt"
 	"os"
 	"path/filepath"
@@ -30,6 +31,9 @@ func (d *Dir) setAside(damage error) error {
 	if err != nil {
 		return err
 	}
+	if _, err := os.Stat(d.pathOf(divergedName)); err == nil {
+		names = append(names, divergedName)
+	}
 	for _, name := range names {
 		if err := os.Rename(d.pathOf(name), filepath.Join(aside, name)); err != nil {
 			return fmt.Errorf("%w, and cannot be set aside: %v", damage, err)
@@ -42,8 +46,20 @@ func (d *Dir) setAside(damage error) error {
 			return err
 		}
 	}
-	d.identity, d.segments, d.snapshotSize = identity{snapshot: noSnapshot}, nil, 0
+	d.identity, d.segments, d.snapshotSize, d.damage = identity{snapshot: noSnapshot}, nil, 0, damage
 	return nil
+}
+
+// Damage is what Open found and set aside, or nil. It is safe for concurrent use.
+func (d *Dir) Damage() error { return d.damage }
+
+// MarkDiverged makes the next Open treat the directory as damaged.
+func (d *Dir) MarkDiverged() error {
+	file, err := d.create(divergedName, nil)
+	if err != nil {
+		return err
+	}
+	return errors.Join(file.Close(), d.syncDir())
 }
 
 // WasDamaged reports whether the directory holds files that were set aside.

@@ -20,6 +20,7 @@ import (
 
 const (
 	identityName   = "identity"
+	divergedName   = "diverged"
 	segmentPrefix  = "log-"
 	snapshotPrefix = "snapshot-"
 	draftPrefix    = "draft-"
@@ -47,6 +48,7 @@ type Dir struct {
 	segments     []segment
 	tail         tail
 	snapshotSize int64
+	damage       error
 
 	syncFile func(*os.File) error
 	// broken is the sync that failed. The kernel may have dropped the pages, so
@@ -144,7 +146,7 @@ func (d *Dir) load() error {
 // check changes nothing. It returns the scan of the last segment, if there is one.
 func (d *Dir) check() (*scan, error) {
 	d.identity = identity{snapshot: noSnapshot}
-	if names, err := d.names(identityName, segmentPrefix, snapshotPrefix); err != nil || len(names) == 0 {
+	if names, err := d.names(identityName, divergedName, segmentPrefix, snapshotPrefix); err != nil || len(names) == 0 {
 		return nil, err
 	}
 	if err := d.readIdentity(); err != nil {
@@ -156,6 +158,9 @@ func (d *Dir) check() (*scan, error) {
 		return nil, fmt.Errorf("it belongs to replica %d, not %d", i.id, d.options.ID)
 	case i.rule != uint64(d.options.Rule):
 		return nil, fmt.Errorf("it was written under the %v decision rule, not the %v one", popuc.Rule(i.rule), d.options.Rule)
+	}
+	if _, err := os.Stat(d.pathOf(divergedName)); err == nil {
+		return nil, format.Damaged("its state was found to differ from the cluster's")
 	}
 	if err := d.checkSnapshot(); err != nil {
 		return nil, err
@@ -182,7 +187,7 @@ func (d *Dir) names(kinds ...string) (names []string, _ error) {
 
 // ownSuffix keeps a user's files, such as "snapshot-monday", from being taken for ours.
 func ownSuffix(kind, rest string) bool {
-	if kind == identityName {
+	if kind == identityName || kind == divergedName {
 		return rest == ""
 	}
 	return kind == draftPrefix && rest == identityName || len(rest) == 16 && strings.Trim(rest, "0123456789abcdef") == ""

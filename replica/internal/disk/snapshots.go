@@ -118,7 +118,7 @@ func Seed(path string, backup io.Reader) error {
 		return err
 	}
 	defer d.release()
-	names, err := d.names(identityName, segmentPrefix, snapshotPrefix, asidePrefix)
+	names, err := d.names(identityName, divergedName, segmentPrefix, snapshotPrefix, asidePrefix)
 	if err != nil {
 		return err
 	}

@@ -1,11 +1,14 @@
 package transport
 
 import (
+	"cmp"
+	"crypto/tls"
 	"encoding/binary"
 	"encoding/json"
 	"errors"
 	"fmt"
 	"io"
+	"net"
 
 	"github.com/scarhw/scarhw/popuc"
 	"github.com/scarhw/scarhw/popuc/wire"
@@ -70,7 +73,7 @@ func (t *Transport) handshake(conn io.ReadWriter, to popuc.ID, snapshot bool) (t
 	}
 	ourVerdict, theirVerdict := judge(ours, theirs, view.Seats), Refusal{}
 	if ourVerdict.Reason == "" && to == 0 {
-		ourVerdict = t.judgeTwin(theirs)
+		ourVerdict = cmp.Or(t.judgeCertificate(conn, theirs), t.judgeTwin(theirs))
 	}
 	err := exchange(conn, ourVerdict, &theirVerdict)
 	switch {
@@ -112,6 +115,22 @@ func judge(ours, theirs hello, seats map[popuc.ID]string) Refusal {
 		refusal := refuse("replica %d is not a member: it was removed, or has yet to be added", theirs.ID)
 		refusal.Outsider = theirs.ID
 		return refusal
+	}
+	return Refusal{}
+}
+
+// judgeCertificate holds a caller to the name that a dialler would demand of it.
+func (t *Transport) judgeCertificate(conn io.ReadWriter, theirs hello) Refusal {
+	secure, ok := conn.(*tls.Conn)
+	if !ok {
+		return Refusal{}
+	}
+	host, _, err := net.SplitHostPort(theirs.Address)
+	if err == nil {
+		err = secure.ConnectionState().PeerCertificates[0].VerifyHostname(cmp.Or(t.config.TLS.ServerName, host))
+	}
+	if err != nil {
+		return refuse("the certificate of replica %d does not cover its address, %s: %v", theirs.ID, theirs.Address, err)
 	}
 	return Refusal{}
 }

@@ -1,0 +1,118 @@
+package replica
+
+import (
+	"log/slog"
+	"os"
+	"time"
+
+	"github.com/scarhw/scarhw/popuc/poptob"
+	"github.com/scarhw/scarhw/replica/internal/disk"
+)
+
+const (
+	// Records that need no sync wait for the next one, up to these bounds.
+	unwrittenBytes = 256 << 10
+	unwrittenTime  = 50 * time.Millisecond
+	fullDiskRetry  = 50 * time.Millisecond
+)
+
+// tendDisk is the loop's work on the directory between steps.
+func (r *Replica) tendDisk() error {
+	if err := r.endSnapshot(); err != nil {
+		return err
+	}
+	r.snapshotIfDue()
+	if r.dir.Buffered() > 0 && r.loop.now.Elapsed-r.loop.writtenAt >= unwrittenTime {
+		return r.write(r.dir.Flush)
+	}
+	return nil
+}
+
+func (r *Replica) flushTrace() error {
+	if r.loop.trace == nil {
+		return nil
+	}
+	return r.loop.trace.Flush()
+}
+
+func (r *Replica) store(e *poptob.Effect) error {
+	if err := r.flushTrace(); err != nil || r.dir == nil {
+		return err
+	}
+	before := r.dir.Buffered()
+	r.dir.Append(e.Instance, e.Data)
+	if r.loop.logged += int64(r.dir.Buffered() - before); r.dir.Buffered() < unwrittenBytes {
+		return nil
+	}
+	return r.write(r.dir.Flush)
+}
+
+func (r *Replica) sync() error {
+	if r.dir == nil {
+		return nil
+	}
+	r.net.Flush()
+	return r.write(r.dir.Sync)
+}
+
+func (r *Replica) write(flush func() error) error {
+	err := r.untilRoom(flush)
+	r.loop.writtenAt = r.loop.now.Elapsed
+	r.measureDisk()
+	return err
+}
+
+// untilRoom holds the loop, and so every vote and acknowledgement, while the disk is full.
+func (r *Replica) untilRoom(write func() error) error {
+	err := write()
+	if !disk.Full(err) {
+		return err
+	}
+	r.log.Note(slog.LevelError, "the disk is full; acknowledging nothing until there is room", "error", err)
+	r.gauges.diskFull.Store(true)
+	defer r.gauges.diskFull.Store(false)
+	for ; disk.Full(err); err = write() {
+		if !r.pause(fullDiskRetry) {
+			return err
+		}
+		// A finished snapshot may be what fills the disk, and ending it frees room either way.
+		if err := r.endSnapshot(); err != nil {
+			return err
+		}
+		r.gauges.busySince.Store(int64(r.elapsed()))
+	}
+	if err == nil {
+		r.log.Note(slog.LevelInfo, "the disk has room again")
+	}
+	return err
+}
+
+// pause reports false if the replica stops first.
+func (r *Replica) pause(duration time.Duration) bool {
+	select {
+	case <-r.running.Done():
+		return false
+	case <-time.After(duration):
+		return true
+	}
+}
+
+func (r *Replica) measureDisk() {
+	r.gauges.logBytes.Store(r.dir.LogSize())
+	r.gauges.snapshotBytes.Store(r.dir.SnapshotSize())
+}
+
+// patientWriter waits for room on a full disk. Only the loop uses one.
+type patientWriter struct {
+	r    *Replica
+	file *os.File
+}
+
+func (w patientWriter) Write(data []byte) (written int, _ error) {
+	err := w.r.untilRoom(func() error {
+		size, err := w.file.Write(data[written:])
+		written += size
+		return err
+	})
+	return written, err
+}
