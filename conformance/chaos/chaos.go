@@ -38,9 +38,6 @@ type Options struct {
 	Duration time.Duration
 	// Hold is the longest that a fault is left in place once it has bitten.
 	Hold time.Duration
-
-	// unprivileged is set by a test, to run as if without root.
-	unprivileged bool
 }
 
 // run is the state of one run. Faults are injected from one goroutine.
@@ -66,9 +63,7 @@ func Stage(options Options) check.Stage {
 			return errors.New("chaos needs 3 to 9 replicas, and a hold above 0")
 		}
 		r := &run{Options: options, random: rand.New(rand.NewPCG(options.Seed, 0)), smallDisk: map[int]bool{}, bites: map[string]int{}}
-		if options.unprivileged {
-			r.unavailable = errUnavailable
-		} else if r.network, r.unavailable = newNetwork(); r.network != nil {
+		if r.network, r.unavailable = newNetwork(); r.network != nil {
 			defer r.network.close()
 		} else if !errors.Is(r.unavailable, errUnavailable) {
 			return r.unavailable

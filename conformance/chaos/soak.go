@@ -7,6 +7,7 @@ import (
 	"os"
 	"strconv"
 	"strings"
+	"time"
 
 	"github.com/redis/go-redis/v9"
 
@@ -20,7 +21,7 @@ const soakReplicas = 3
 // SoakStages are the runs of `make soak`, which are too long for `make test`.
 func SoakStages(binary string) []check.Stage {
 	return []check.Stage{
-		soakStage("join", binary, joinTrial{keys: 1 << 18, valueBytes: 4 << 10}.run),
+		soakStage("join", binary, joinTrial{keys: 1 << 18, valueBytes: 4 << 10, baseline: 10 * time.Second}.run),
 		soakStage("overwrite", binary, overwriteTrial{writes: 10_000_000, keys: 10_000}.run),
 	}
 }

@@ -14,7 +14,6 @@ import (
 )
 
 const (
-	baselineTime = 10 * time.Second
 	// While a replica joins, writes keep at least leastRate of their pace, and
 	// none waits for more than longestStall of the join.
 	leastRate    = 0.1
@@ -22,7 +21,11 @@ const (
 )
 
 // joinTrial adds a replica to a full cluster, while a client writes.
-type joinTrial struct{ keys, valueBytes int }
+type joinTrial struct {
+	keys, valueBytes int
+	// baseline is how long the client writes before the join.
+	baseline time.Duration
+}
 
 // entry is random, so that nothing on the way can compress it.
 func (j joinTrial) entry(i int) (key string, value []byte) {
@@ -40,7 +43,7 @@ func (j joinTrial) run(ctx context.Context, s soak) error {
 		return err
 	}
 	founder := s.Cluster.Members()[0]
-	before, err := writeDuring(ctx, founder, func() error { return local.Sleep(ctx, baselineTime) })
+	before, err := writeDuring(ctx, founder, func() error { return local.Sleep(ctx, j.baseline) })
 	if err != nil {
 		return err
 	}

@@ -84,14 +84,15 @@ func (t *Trial) disturb(ctx context.Context, phase time.Duration) error {
 	return local.Sleep(ctx, phase)
 }
 
-// PauseAll stops the replicas for about d, sees that none answers, and resumes them.
+// PauseAll stops the replicas for about d, sees that none answers, and resumes
+// them. They stop in turn, so that the last is left with an instance to recover.
 func PauseAll(ctx context.Context, replicas []*local.Replica, d time.Duration) (err error) {
+	share := d / 2 / time.Duration(len(replicas))
 	for _, r := range replicas {
-		err = errors.Join(err, r.Pause())
+		err = errors.Join(err, r.Pause(), local.Sleep(ctx, share))
 	}
-	err = errors.Join(err, local.Sleep(ctx, d/2))
 	for _, r := range replicas {
-		client := r.Client(d / 2 / time.Duration(len(replicas)))
+		client := r.Client(share)
 		if client.Ping(ctx).Err() == nil {
 			err = errors.Join(err, fmt.Errorf("%v answers while it is paused", r))
 		}

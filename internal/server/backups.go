@@ -20,7 +20,6 @@ const (
 // backups hands snapshots out a page at a time, as they are being written.
 type backups struct {
 	write func(context.Context, io.Writer) error
-	idle  time.Duration
 
 	mutex sync.Mutex
 	open  map[string]*backup
@@ -37,11 +36,11 @@ func (b *backups) begin(ctx context.Context) (string, error) {
 	b.mutex.Lock()
 	defer b.mutex.Unlock()
 	if len(b.open) >= maxBackups {
-		return "", fmt.Errorf("%d backups are under way already; one that was abandoned ends after %v", maxBackups, b.idle)
+		return "", fmt.Errorf("%d backups are under way already; one that was abandoned ends after %v", maxBackups, backupIdle)
 	}
 	name := rand.Text()
 	pages, sink := io.Pipe()
-	b.open[name] = &backup{pages, time.AfterFunc(b.idle, func() { b.end(name) })}
+	b.open[name] = &backup{pages, time.AfterFunc(backupIdle, func() { b.end(name) })}
 	go func() {
 		defer context.AfterFunc(ctx, func() { b.end(name) })()
 		sink.CloseWithError(b.write(ctx, sink))
@@ -61,7 +60,7 @@ func (b *backups) read(name string) ([]byte, error) {
 	if err != nil || len(page) == 0 {
 		b.end(name)
 	} else {
-		found.expiry.Reset(b.idle)
+		found.expiry.Reset(backupIdle)
 	}
 	return page, err
 }

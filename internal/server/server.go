@@ -102,7 +102,7 @@ func (c *Config) openReplica(engine *store.Engine, logger *slog.Logger) (_ *repl
 
 func (s *server) serve(ctx context.Context, engine *store.Engine) (err error) {
 	c := &s.config
-	s.backups = backups{write: s.replica.Backup, idle: backupIdle, open: map[string]*backup{}}
+	s.backups = backups{write: s.replica.Backup, open: map[string]*backup{}}
 	s.store, err = store.NewServer(s.replica, engine, store.Options{
 		Password: c.Password, TLS: s.clientTLS, AllowUnauthenticated: slices.Contains(c.AllowUnauthenticated, clientPort),
 		MaxValueBytes: int(c.MaxValue), MaxRequestBytes: int(c.MaxRequest), MaxConnections: c.MaxConnections,

@@ -7,34 +7,55 @@ import (
 	"crypto/rand"
 	"crypto/x509"
 	"encoding/pem"
+	"errors"
 	"fmt"
 	"net"
 	"os"
 	"os/exec"
 	"path/filepath"
+	"strings"
+	"sync"
 	"testing"
 	"time"
 
 	"github.com/scarhw/scarhw/internal/settings"
 )
 
-// Binary is scarhw as built from this tree, while Main runs.
-var Binary string
+const program = "github.com/scarhw/scarhw/cmd/scarhw"
 
-// Main is a TestMain that builds Binary first.
+var binaryDir string
+
+// Main is the TestMain of a package that calls Binary.
 func Main(m *testing.M) {
-	dir, err := os.MkdirTemp("", "scarhw-binary-")
-	if err != nil {
+	var err error
+	if binaryDir, err = os.MkdirTemp("", "scarhw-binary-"); err != nil {
 		panic(err)
 	}
-	defer func() { _ = os.RemoveAll(dir) }()
-	Binary = filepath.Join(dir, "scarhw")
-	build := exec.Command("go", "build", "-buildvcs=false", "-o", Binary, "github.com/scarhw/scarhw/cmd/scarhw")
-	if output, err := build.CombinedOutput(); err != nil {
-		panic(fmt.Sprintf("%v: %v\n%s", build, err, output))
-	}
+	defer func() { _ = os.RemoveAll(binaryDir) }()
 	m.Run()
 }
+
+// Binary is scarhw, as built from this tree.
+func Binary(t *testing.T) string {
+	t.Helper()
+	if err := build(); err != nil {
+		t.Fatal(err)
+	}
+	return filepath.Join(binaryDir, "scarhw")
+}
+
+var build = sync.OnceValue(func() error {
+	if output, err := exec.Command("go", "build", "-buildvcs=false", "-o", binaryDir+"/", program).CombinedOutput(); err != nil {
+		return fmt.Errorf("building %s: %w\n%s", program, err, output)
+	}
+	// `go test` reuses a result unless something that the test itself read has changed.
+	dirs, err := exec.Command("go", "list", "-buildvcs=false", "-deps", "-f", "{{if and .Module .Module.Main}}{{.Dir}}{{end}}", program).Output()
+	for dir := range strings.Lines(string(dirs)) {
+		_, unread := os.ReadDir(strings.TrimSpace(dir))
+		err = errors.Join(err, unread)
+	}
+	return err
+})
 
 // Certificate makes a new authority, and a certificate from it that is good
 // for both ends of a connection on loopback.
