@@ -7,11 +7,12 @@ import (
 	"strings"
 
 	"github.com/scarhw/scarhw/conformance/check"
+	"github.com/scarhw/scarhw/conformance/cluster"
 	"github.com/scarhw/scarhw/conformance/fuzz"
 )
 
 var stages = []check.Stage{
-	check.Types, check.Models, fuzz.Stage, fuzz.TraceStage, check.LongModels,
+	check.Types, check.Models, fuzz.Stage, fuzz.TraceStage, cluster.Stage(), check.LongModels,
 }
 
 func init() {

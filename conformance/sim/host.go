@@ -73,7 +73,7 @@ func (h *host) now() poptob.Clock {
 
 func (w *world) addHost(id popuc.ID, peers popuc.Set) {
 	h := &host{w: w, id: id, peers: peers, disk: w.newDisk(), wakeAt: unset}
-	h.clock = clock{percent: 100, skew: time.Hour + w.upTo(time.Second)}
+	h.clock = clock{percent: 100, skew: time.Hour + w.upTo(time.Second>>w.random.IntN(6))}
 	w.hosts[id], w.ids = h, w.ids.With(id)
 	w.after(w.upTo(time.Millisecond), h.start)
 }

@@ -16,7 +16,6 @@ func (n *Node) decide(values, untold popuc.Set) {
 		n.emit(Effect{Kind: Send, Peers: untold, Data: decision})
 	}
 	n.counts.Instances++
-	n.lag.lastDeciders = values
 	n.deliver(decision)
 	n.auditIfDue()
 }
@@ -35,8 +34,9 @@ func (n *Node) deliver(decision []byte) {
 		panic("poptob: a decision does not fit a frame: " + err.Error())
 	}
 	l := &n.ledger
-	l.time = max(l.time, medianStamp(&f))
-	origins, change := n.chooseBatches(&f)
+	agreed, deferred := n.agreeTime(f.Values)
+	l.time, n.lag.lastDeciders = agreed, f.Values.Minus(deferred)
+	origins, change := n.chooseBatches(&f, deferred)
 	for origin := range origins.All() {
 		b := &n.delivering[origin]
 		var tickets []uint64
@@ -61,26 +61,13 @@ func (n *Node) deliver(decision []byte) {
 	n.enter()
 }
 
-// medianStamp is the lower median, so that one fast clock cannot move the agreed time.
-func medianStamp(decision *wire.Frame) int64 {
-	stamps := make([]int64, 0, popuc.MaxReplicas)
-	for _, proposal := range decision.Proposals {
-		r := reader{rest: proposal}
-		if stamp := r.uint64(); !r.bad {
-			stamps = append(stamps, int64(stamp))
-		}
-	}
-	if len(stamps) == 0 {
-		return 0
-	}
-	slices.Sort(stamps)
-	return stamps[(len(stamps)-1)/2]
-}
-
 // chooseBatches fills n.delivering with each origin's newest fresh batch, and
 // passes over every change of membership but the first.
-func (n *Node) chooseBatches(decision *wire.Frame) (origins popuc.Set, change popuc.ID) {
-	for _, proposal := range decision.Proposals {
+func (n *Node) chooseBatches(decision *wire.Frame, deferred popuc.Set) (origins popuc.Set, change popuc.ID) {
+	for proposer, proposal := range decision.Proposals {
+		if deferred.Has(proposer) {
+			continue
+		}
 		for b := range batchesOf(proposal) {
 			newest := n.ledger.marks[b.origin]
 			if origins.Has(b.origin) {

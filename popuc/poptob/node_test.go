@@ -231,6 +231,20 @@ func TestOneFastClockDoesNotMoveTheAgreedTime(t *testing.T) {
 	}
 }
 
+func TestAStalledInstanceDoesNotGiveItsOldTimeToANewCommand(t *testing.T) {
+	c := foundedCluster(t, 3)
+	c.nodes[3].down = true
+	c.submit(1, "old")
+	c.step(c.nodes[1])
+	c.now.UnixMicro = time.Hour.Microseconds()
+	c.submit(2, "new")
+	c.pass(20 * time.Millisecond)
+	c.wantApplied("old", "new")
+	if applied := c.nodes[1].effectsOf(Apply); applied[1].Time != c.now.UnixMicro {
+		t.Errorf("applied at %d, an hour after the instance began", applied[1].Time)
+	}
+}
+
 func TestOnlyTheReplicaThatDiffersIsToldSo(t *testing.T) {
 	c := foundedCluster(t, 3)
 	c.nodes[2].digest = 99

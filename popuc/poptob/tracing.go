@@ -61,6 +61,10 @@ func (n *Node) traceBallot(kind trace.Kind, ballot popuc.Ballot, quorum, values 
 	if n.tracing() {
 		e := n.record(kind)
 		e.Ballot, e.Quorum, e.Values = int(ballot), quorum.Ints(), n.values.Names(values)
+		if kind == trace.Decide || kind == trace.Learn || kind == trace.Choose {
+			_, deferred := n.agreeTime(values)
+			e.Deferred = deferred.Ints()
+		}
 	}
 }
 
