@@ -24,7 +24,7 @@ const (
 
 	// A queue takes one more frame, of any size, while it is below its bound.
 	maxQueued = 8 << 20
-	maxInbox  = 32 << 20
+	maxInbox  = 8 << 20
 	// A buffer that a burst has grown beyond this is let go.
 	keptBuffer = 1 << 20
 	readBuffer = 32 << 10

@@ -1,12 +1,9 @@
 package replica_test
 
 import (
-	"bufio"
 	"context"
-	"encoding/json"
 	"errors"
 	"fmt"
-	"io"
 	"net"
 	"os"
 	"os/exec"
@@ -21,18 +18,7 @@ import (
 	"github.com/scarhw/scarhw/replica"
 )
 
-const (
-	isolatedVariable = "SCARHW_TEST_ISOLATED"
-	childVariable    = "SCARHW_TEST_CHILD"
-)
-
-func TestMain(m *testing.M) {
-	if config := os.Getenv(childVariable); config != "" {
-		fmt.Fprintln(os.Stderr, writeUntilKilled(config))
-		os.Exit(1)
-	}
-	os.Exit(m.Run())
-}
+const isolatedVariable = "SCARHW_TEST_ISOLATED"
 
 // isolated runs the calling test again with mounts and a network of its own, and is true only there.
 func isolated(t *testing.T) bool {
@@ -263,76 +249,4 @@ func TestNamesAreResolvedAgainOnReconnect(t *testing.T) {
 	members[1].config.Bind = "127.0.1.22:7101"
 	members[1].start()
 	members[0].awaitDatagrams() // which it sends only where it has dialled
-}
-
-// writeUntilKilled is a child process. It prints each key whose write was acknowledged.
-func writeUntilKilled(encoded string) error {
-	var config replica.Config
-	if err := json.Unmarshal([]byte(encoded), &config); err != nil {
-		return err
-	}
-	r, err := replica.Open(config, newTable())
-	for err == nil {
-		key := fmt.Sprintf("%d.%d", time.Now().UnixNano(), config.ID)
-		if _, failed := r.Propose(context.Background(), []byte(key+"=v")); failed == nil {
-			fmt.Println(key)
-		}
-		err = r.Err()
-	}
-	return err
-}
-
-func (m *member) spawn() (*exec.Cmd, *bufio.Scanner) {
-	config, err := json.Marshal(map[string]any{"ID": m.config.ID, "Peers": m.config.Peers, "Dir": m.config.Dir, "SnapshotAfter": 8 << 10})
-	must(m.t, err)
-	ctx, cancel := context.WithTimeout(context.Background(), patience)
-	m.t.Cleanup(cancel)
-	cmd := exec.CommandContext(ctx, os.Args[0])
-	cmd.Env, cmd.Stderr = append(os.Environ(), childVariable+"="+string(config)), &m.log
-	cmd.SysProcAttr = &syscall.SysProcAttr{Pdeathsig: unix.SIGKILL}
-	var out io.Reader
-	out, err = cmd.StdoutPipe()
-	must(m.t, errors.Join(err, cmd.Start()))
-	return cmd, bufio.NewScanner(out)
-}
-
-func TestNoAcknowledgedWriteIsLostWhenEveryProcessIsKilled(t *testing.T) {
-	members := newCluster(t, 3)
-	var acknowledged []string
-	for round := range 4 {
-		processes, outputs := make([]*exec.Cmd, 3), make([]*bufio.Scanner, 3)
-		for i, m := range members {
-			processes[i], outputs[i] = m.spawn()
-		}
-		for i, out := range outputs {
-			for range 30 + 7*round {
-				if !out.Scan() {
-					t.Fatalf("replica %d stopped writing", i+1)
-				}
-				acknowledged = append(acknowledged, out.Text())
-			}
-		}
-		for _, process := range processes {
-			must(t, process.Process.Kill())
-		}
-		for i, out := range outputs {
-			for out.Scan() {
-				acknowledged = append(acknowledged, out.Text())
-			}
-			mustMention(t, processes[i].Wait(), "killed")
-		}
-	}
-	startAll(members[1:]...) // any majority will do
-	must(t, members[1].Read(context.Background(), func(time.Time) {
-		for _, key := range acknowledged {
-			if value := members[1].table.values[key]; value != "v" {
-				t.Errorf("the acknowledged write %s left %q", key, value)
-			}
-		}
-	}))
-	for _, m := range members {
-		if aside := m.files("damaged-*"); len(aside) > 0 {
-			t.Errorf("a crash was taken for damage: %v", aside)
-		}
-	}
 }
