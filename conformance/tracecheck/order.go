@@ -88,6 +88,9 @@ func (s *sequencer) gap(c cause) string {
 		if r == nil {
 			return fmt.Sprintf("replica %d is a member, and no file that was given has its events", seat.ID)
 		}
+		if s.midLife() && !slices.ContainsFunc(r.lives, func(l *life) bool { return l.start.Incarnation == seat.Incarnation }) {
+			return fmt.Sprintf("the trace starts mid-life, and replica %d was wiped before its part begins", seat.ID)
+		}
 		ended := !slices.ContainsFunc(s.lives.active, func(c *cursor) bool { return c.start.Replica == seat.ID && len(c.queue) > 0 })
 		if r.cutFile != "" && ended && r.lives[len(r.lives)-1].start.place <= s.now.instance {
 			return fmt.Sprintf("%s, which has the events of replica %d, is cut off before that", r.cutFile, seat.ID)

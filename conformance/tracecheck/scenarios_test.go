@@ -59,6 +59,17 @@ func back1(s *script, instance uint64, marks map[int]trace.Mark, play func()) {
 	s.instance, s.marks = now, marksNow
 }
 
+func defer2(s *script, delivered bool) {
+	among23(s, s.broadcast(2, 1, 1, nil))
+	for i, e := range s.events {
+		if e.Kind == trace.Decide || e.Kind == trace.Learn {
+			s.events[i].Deferred = []int{2}
+		} else if e.Kind == trace.Deliver && !delivered {
+			s.events[i].Batches = nil
+		}
+	}
+}
+
 func refound(s *script, wiped ...int) {
 	s.calm(1)
 	s.instance, s.marks, s.seats = 0, nil, slices.Clone(s.seats)
@@ -140,6 +151,9 @@ var scenarios = []scenario{
 		s.start(1, "new disk")
 		s.propose(1)
 	}, "not a step of Propose", "Votes(p)"),
+
+	scripted("a deferred offer is not delivered", func(s *script) { defer2(s, false) }),
+	scripted("a deferred offer is delivered", func(s *script) { defer2(s, true) }, "not a step of Deliver", "expected: {}"),
 
 	scripted("wiped replicas found a cluster anew", func(s *script) { refound(s, 1, 2, 3) }),
 	scripted("two clusters live side by side", func(s *script) { refound(s, 1, 2) }, "not a step of Install", "differs:  cluster"),
@@ -230,18 +244,21 @@ func TestScenarios(t *testing.T) {
 }
 
 func TestATraceThatStartsMidLife(t *testing.T) {
-	// Replica 3 begins to record at instance 10, and the others at 12.
+	// Replica 3 begins to record at instance 10, and the others at 12. Nobody records 11.
 	s := founded().calm(9)
 	s.events = nil
 	s.start(3, incarnation(3))
-	s.calm(2)
+	s.calm(1)
 	s.events = slices.DeleteFunc(s.events, func(e trace.Event) bool { return e.Replica != 3 })
 	before := len(s.events)
+	among23(s)
+	s.events = s.events[:before]
+	s.install(3)
 	s.start(1, incarnation(1))
 	s.start(2, incarnation(2))
 	// Neither the answers to this read nor the broadcast of this batch are recorded.
 	s.add(trace.Read, 2, trace.Event{Query: query(2, 90)})
-	among23(s, batchOf(1, 1, 12, nil))
+	among23(s, batchOf(1, 1, 11, nil))
 	good := s.calm(2).events
 	s.add(trace.Read, 2, trace.Event{Query: query(2, 91)})
 

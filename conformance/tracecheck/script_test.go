@@ -80,6 +80,10 @@ func (s *script) add(kind trace.Kind, id int, e trace.Event) {
 func (s *script) start(id int, disk string) {
 	s.events = append(s.events, trace.Event{
 		Kind: trace.Start, Replica: id, Format: trace.Format, Rule: s.rule.String(), Layer: s.layer, Incarnation: disk})
+	s.install(id)
+}
+
+func (s *script) install(id int) {
 	s.add(trace.Install, id, trace.Event{Cluster: "c", Seats: s.seats, Marks: slices.SortedFunc(maps.Values(s.marks), compareMarks)})
 }
 
@@ -228,7 +232,7 @@ func tour() []trace.Event {
 	first, second := s.broadcast(1, 1, 1, nil), s.broadcast(2, 1, 1, &trace.Change{Op: "add", ID: 4})
 	s.propose(1, first)
 	s.propose(2, second)
-	s.propose(3, s.broadcast(3, 1, 1, nil)) // which is deferred
+	s.propose(3)
 	s.receive(1, 2, 3)
 	s.timeout(1)
 	s.receive(2, 1, 3)

@@ -77,7 +77,7 @@ func (s *sequencer) advance(instance uint64, ended []int) {
 	if s.judging() {
 		s.push(&step{kind: advance, offset: int64(instance - s.now.instance), gone: ended})
 	}
-	s.ledgerKnown = s.nextLedger != nil || s.rec.layer == trace.LayerPOPUC && s.ledgerKnown
+	s.ledgerKnown = s.nextLedger != nil && instance == s.now.instance+1 || s.rec.layer == trace.LayerPOPUC && s.ledgerKnown
 	if s.nextLedger != nil {
 		s.now.ledger = *s.nextLedger
 	}
