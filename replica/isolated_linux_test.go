@@ -127,12 +127,14 @@ func TestASnapshotThatFillsTheDiskMakesItsOwnRoom(t *testing.T) {
 		return
 	}
 	path, fill, _ := smallDisk(t)
-	m := newCluster(t, 1, func(c *replica.Config) { c.Dir, c.SnapshotAfter = path, 100<<10 })[0]
+	m := newCluster(t, 1, func(c *replica.Config) { c.Dir, c.SnapshotAfter = path, 140<<10 })[0]
 	gated := gatedTable{newTable(), make(chan struct{}, 1), make(chan struct{})}
 	var err error
 	m.Replica, err = replica.Open(m.config, gated)
 	must(t, err)
-	m.put("big=" + strings.Repeat("x", 128<<10-300))
+	// The snapshot is just over two chunks, so that its end needs no new page.
+	m.put("big=" + strings.Repeat("x", 128<<10+100))
+	m.put(strings.Repeat("x", 20<<10))
 	<-gated.written
 	fill()
 	pending, err := m.Submit(context.Background(), []byte("k="+strings.Repeat("v", 50<<10)))

@@ -112,7 +112,7 @@ func TestEachAcknowledgementHasItsSyncAndAFailedOneIsTheLast(t *testing.T) {
 	process, out := m.spawn("strace", "-f", "-o", calls, "-e", "trace=fdatasync", "-e", "inject=fdatasync:error=ENOSPC:when=30")
 	acknowledged := 0
 	for ; out.Scan(); acknowledged++ {
-		if acknowledged == 10_000 {
+		if acknowledged == 2000 {
 			t.Fatal("it goes on acknowledging")
 		}
 	}
