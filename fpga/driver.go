@@ -131,9 +131,6 @@ func (d *Driver) layOutRings() error {
 
 func roundUp(n, unit int) int { return (n + unit - 1) / unit * unit }
 
-// Shape is how the card was built.
-func (d *Driver) Shape() Shape { return d.shape }
-
 // Start turns on a unit that is off, at an instance above any that it has been
 // in. The unit waits up to boot for its peers.
 func (d *Driver) Start(unit int, instance uint64, boot time.Duration) {

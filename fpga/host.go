@@ -49,7 +49,7 @@ type HostConfig struct {
 // again. Votes are held in memory only, so a host that is lost stays lost.
 // It is not safe for concurrent use.
 type Host struct {
-	*Driver
+	driver  *Driver
 	config  HostConfig
 	members popuc.Set
 	units   []*unit
@@ -75,7 +75,7 @@ func Start(device Device, config HostConfig) (*Host, error) {
 		return nil, err
 	}
 	config.History = cmp.Or(config.History, defaultHistory)
-	h := &Host{Driver: driver, config: config, members: popuc.FirstN(len(config.Peers))}
+	h := &Host{driver: driver, config: config, members: popuc.FirstN(len(config.Peers))}
 	for range config.Groups {
 		h.apps = append(h.apps, &application{})
 	}
@@ -95,12 +95,12 @@ func (h *Host) Submit(app int, values ...[]byte) error {
 		return fmt.Errorf("there is no application %d", app)
 	}
 	for _, value := range values {
-		if len(value) != h.shape.ValueBytes {
-			return fmt.Errorf("this card's values are %d bytes, not %d", h.shape.ValueBytes, len(value))
+		if len(value) != h.driver.shape.ValueBytes {
+			return fmt.Errorf("this card's values are %d bytes, not %d", h.driver.shape.ValueBytes, len(value))
 		}
 	}
 	a := h.apps[app]
-	if (len(a.queued)+len(values))*h.shape.ValueBytes > MaxQueued {
+	if (len(a.queued)+len(values))*h.driver.shape.ValueBytes > MaxQueued {
 		return ErrBusy
 	}
 	for _, value := range values {
@@ -109,8 +109,11 @@ func (h *Host) Submit(app int, values ...[]byte) error {
 	return nil
 }
 
-// Queued is how many of an application's values wait for room in its ring.
-func (h *Host) Queued(app int) int { return len(h.apps[app].queued) }
+// Shape is how the card was built.
+func (h *Host) Shape() Shape { return h.driver.shape }
+
+// Counters reads the card's counters.
+func (h *Host) Counters() (Counters, error) { return h.driver.Counters() }
 
 // Step polls the card and does what is due. now is any clock that never goes
 // back. After an error the host does nothing more.
@@ -119,7 +122,7 @@ func (h *Host) Step(now time.Duration) error {
 		return h.err
 	}
 	h.now = now
-	records, err := h.Poll()
+	records, err := h.driver.Poll()
 	h.fail(err)
 	for _, record := range records {
 		h.units[record.Unit].onRecord(record)
@@ -131,7 +134,7 @@ func (h *Host) Step(now time.Duration) error {
 		for h.err == nil && a.units[a.turn].deliver() {
 			a.turn = (a.turn + 1) % len(a.units)
 		}
-		a.queued = a.queued[h.Propose(app, a.queued...):]
+		a.queued = a.queued[h.driver.Propose(app, a.queued...):]
 	}
 	return h.err
 }
@@ -150,7 +153,7 @@ func (h *Host) Receive(datagram []byte) error {
 		return wire.ErrMalformed
 	}
 	for _, proposal := range f.Proposals {
-		if len(proposal) != 0 && len(proposal) != h.shape.ValueBytes {
+		if len(proposal) != 0 && len(proposal) != h.driver.shape.ValueBytes {
 			return wire.ErrMalformed
 		}
 	}
@@ -165,7 +168,7 @@ func (h *Host) Receive(datagram []byte) error {
 func (h *Host) Halt() {
 	h.halted = true
 	for _, u := range h.units {
-		h.Fence(u.index, math.MaxUint64)
+		h.driver.Fence(u.index, math.MaxUint64)
 	}
 }
 

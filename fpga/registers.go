@@ -31,6 +31,7 @@ const (
 	regMACLow
 	regMACHighPort
 	regRound
+	regFirstRound
 	regFlight
 	regGather
 	regPatience
@@ -110,10 +111,15 @@ func (d *Driver) configure() {
 			control |= 1 << bit
 		}
 	}
+	// Without heartbeats, peers begin an instance only when they hear of it.
+	first := c.Round
+	if !c.Heartbeats {
+		first += c.Flight
+	}
 	mac, ip := c.Peers[c.Self-1].words()
 	for i, value := range []uint32{
 		control, uint32(len(c.Peers))<<8 | uint32(c.Self), c.Cluster, ip, uint32(mac), uint32(c.Port)<<16 | uint32(mac>>32),
-		Cycles(c.Round), Cycles(c.Flight), Cycles((c.Flight + c.Round) / 2), Cycles(patienceRounds * c.Round),
+		Cycles(c.Round), Cycles(first), Cycles(c.Flight), Cycles(first - (c.Round-c.Flight)/2), Cycles(patienceRounds * c.Round),
 	} {
 		d.device.WriteRegister(regControl+4*uint32(i), value)
 	}

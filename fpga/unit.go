@@ -117,7 +117,7 @@ func (u *unit) park(f *wire.Frame) {
 	}
 	if f.Instance > u.fenced {
 		u.fenced = f.Instance
-		u.host.Fence(u.index, f.Instance)
+		u.host.driver.Fence(u.index, f.Instance)
 	}
 }
 
@@ -189,7 +189,7 @@ func (u *unit) step() {
 		u.asked = 0
 		if !u.on {
 			u.on = true
-			h.Start(u.index, u.closed+1, min(h.config.Boot, patienceRounds*h.config.Round))
+			h.driver.Start(u.index, u.closed+1, min(h.config.Boot, patienceRounds*h.config.Round))
 		}
 	case u.next > u.asked:
 		u.fetch()

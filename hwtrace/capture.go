@@ -2,6 +2,7 @@ package hwtrace
 
 import (
 	"bufio"
+	"cmp"
 	"errors"
 	"fmt"
 	"io"
@@ -76,10 +77,13 @@ type packetSource func() ([]byte, gopacket.CaptureInfo, layers.LinkType, error)
 
 func openCapture(in *bufio.Reader) (packetSource, error) {
 	if magic, _ := in.Peek(len(pcapngMagic)); string(magic) == pcapngMagic {
-		ng, err := pcapgo.NewNgReader(&blockGuard{in: in}, pcapgo.NgReaderOptions{WantMixedLinkType: true})
+		guard := &blockGuard{in: in}
+		ng, err := pcapgo.NewNgReader(guard, pcapgo.NgReaderOptions{WantMixedLinkType: true})
 		return func() (data []byte, info gopacket.CaptureInfo, link layers.LinkType, err error) {
 			if data, info, err = ng.ReadPacketData(); err == nil {
 				link, _ = info.AncillaryData[0].(layers.LinkType)
+			} else if errors.Is(err, io.EOF) {
+				err = cmp.Or(guard.err, io.ErrUnexpectedEOF)
 			}
 			return data, info, link, err
 		}, err

@@ -22,17 +22,16 @@ type blockGuard struct {
 	in    *bufio.Reader
 	order binary.ByteOrder
 	rest  []byte
+	err   error
 }
 
-func (g *blockGuard) Read(into []byte) (n int, err error) {
-	if len(g.rest) == 0 {
-		if g.rest, err = g.block(); err != nil {
-			return 0, err
-		}
+func (g *blockGuard) Read(into []byte) (int, error) {
+	if len(g.rest) == 0 && g.err == nil {
+		g.rest, g.err = g.block()
 	}
-	n = copy(into, g.rest)
+	n := copy(into, g.rest)
 	g.rest = g.rest[n:]
-	return n, nil
+	return n, g.err
 }
 
 func (g *blockGuard) block() ([]byte, error) {

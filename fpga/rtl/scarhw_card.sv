@@ -73,7 +73,7 @@ module scarhw_card #(
   logic [NODES-1:0] self, members;
   logic [47:0] mac;
   logic [15:0] port;
-  logic [23:0] round_cycles, flight, gather, patience;
+  logic [23:0] round_cycles, first_round, flight, gather, patience;
   logic [2:0] app;
   logic [79:0] argument;
   logic [6*scarhw_pkg::Counters-1:0] events;
@@ -94,7 +94,8 @@ module scarhw_card #(
       .paper_o(paper), .early_o(early), .heartbeats_o(heartbeats), .journal_o(journal),
       .id_o(id), .size_o(size), .faults_o(faults), .quorum_o(quorum), .self_o(self), .members_o(members),
       .cluster_o(cluster), .ip_o(ip), .boot_o(boot), .mac_o(mac), .port_o(port),
-      .round_o(round_cycles), .flight_o(flight), .gather_o(gather), .patience_o(patience),
+      .round_o(round_cycles), .first_round_o(first_round), .flight_o(flight), .gather_o(gather),
+      .patience_o(patience),
       .start_o(start), .fence_o(fence), .timeout_o(timeout), .set_peer_o(set_peer),
       .target_o(target), .app_o(app), .argument_o(argument), .events_i(events)
   );
@@ -236,7 +237,7 @@ module scarhw_card #(
   scarhw_units #(.NODES(NODES), .BANK_BEATS(BankBeats), .UNITS(UNITS), .APPS(APPS)) u_units (
       .clk_i, .rst_i, .now_i, .paper_i(paper), .early_i(early), .heartbeats_i(heartbeats), .journal_i(journal),
       .self_i(self), .members_i(members), .faults_i(faults), .quorum_i(quorum), .round_cycles_i(round_cycles),
-      .flight_i(flight), .gather_i(gather), .patience_i(patience), .boot_i(boot),
+      .first_round_i(first_round), .flight_i(flight), .gather_i(gather), .patience_i(patience), .boot_i(boot),
       .start_i(start), .fence_i(fence), .timeout_i(timeout), .target_i(target), .app_i(app),
       .argument_i(argument[63:0]),
       .open_i(frame_open), .close_i(frame_close), .frame_unit_i(frame_unit), .frame_instance_i(frame_instance),
@@ -262,20 +263,19 @@ module scarhw_card #(
 
   assign idle_o = !(working || receiving || transmitting || fetching || m_awvalid_o || m_wvalid_o);
 
-  // In the order of the counter registers, last first.
-  assign events = {
-    6'(m_rvalid_i && m_rresp_i != '0) + 6'(m_bvalid_i && m_bresp_i != '0),
-    6'($countones(corrected)),
-    6'($countones(quit)),
-    6'($countones(decided)),
-    6'(tx_tvalid_o && tx_tready_i && tx_tlast_o),
-    6'($countones(overflow)) + 6'(no_space),
-    6'($countones(too_early)),
-    6'($countones(late)),
-    6'(malformed),
-    6'(stranger) + 6'(foreign),
-    6'(cut) + 6'(truncated),
-    6'(bad),
-    6'(checked_valid && checked_last)
-  };
+  // In the order of the counter registers. They are not one concatenation, in which
+  // Yosys takes a sum with a cast $countones to be 32 bits wide.
+  assign events[0*6+:6] = 6'(checked_valid && checked_last);
+  assign events[1*6+:6] = 6'(bad);
+  assign events[2*6+:6] = 6'(cut) + 6'(truncated);
+  assign events[3*6+:6] = 6'(stranger) + 6'(foreign);
+  assign events[4*6+:6] = 6'(malformed);
+  assign events[5*6+:6] = 6'($countones(late));
+  assign events[6*6+:6] = 6'($countones(too_early));
+  assign events[7*6+:6] = 6'($countones(overflow)) + 6'(no_space);
+  assign events[8*6+:6] = 6'(tx_tvalid_o && tx_tready_i && tx_tlast_o);
+  assign events[9*6+:6] = 6'($countones(decided));
+  assign events[10*6+:6] = 6'($countones(quit));
+  assign events[11*6+:6] = 6'($countones(corrected));
+  assign events[12*6+:6] = 6'(m_rvalid_i && m_rresp_i != '0) + 6'(m_bvalid_i && m_bresp_i != '0);
 endmodule

@@ -21,7 +21,7 @@ module scarhw_registers #(
     output logic [31:0] cluster_o, ip_o, boot_o,
     output logic [47:0] mac_o,
     output logic [15:0] port_o,
-    output logic [23:0] round_o, flight_o, gather_o, patience_o,
+    output logic [23:0] round_o, first_round_o, flight_o, gather_o, patience_o,
 
     output logic start_o, fence_o, timeout_o, set_peer_o,
     output logic [7:0] target_o,
@@ -32,8 +32,8 @@ module scarhw_registers #(
     input wire [6*scarhw_pkg::Counters-1:0] events_i
 );
   localparam int Control = 4, Replica = 5, Cluster = 6, Ip = 7, MacLow = 8, MacHighPort = 9;
-  localparam int Round = 10, Flight = 11, Gather = 12, Patience = 13, Boot = 14, Argument = 15;
-  localparam int Command = 18, FirstCounter = 32;
+  localparam int Round = 10, FirstRound = 11, Flight = 12, Gather = 13, Patience = 14, Boot = 15;
+  localparam int Argument = 16, Command = 19, FirstCounter = 32;
 
   wire [31:0] words[64];
 
@@ -72,6 +72,7 @@ module scarhw_registers #(
   assign ip_o = words[Ip];
   assign {port_o, mac_o} = {words[MacHighPort], words[MacLow]};
   assign round_o = words[Round][23:0];
+  assign first_round_o = words[FirstRound][23:0];
   assign flight_o = words[Flight][23:0];
   assign gather_o = words[Gather][23:0];
   assign patience_o = words[Patience][23:0];

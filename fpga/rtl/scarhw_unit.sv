@@ -14,7 +14,7 @@ module scarhw_unit #(
     input wire paper_i, early_i, heartbeats_i, journal_i,
     input wire [NODES-1:0] self_i, members_i,
     input wire [7:0] faults_i, quorum_i,
-    input wire [23:0] round_cycles_i, flight_i, gather_i, patience_i,
+    input wire [23:0] round_cycles_i, first_round_i, flight_i, gather_i, patience_i,
     input wire [31:0] boot_i,
 
     input wire start_i, fence_i, timeout_i,
@@ -76,6 +76,8 @@ module scarhw_unit #(
   logic letter_valid, letter_now, letter_next;
   logic over, due, opened, booting, greet, greeted, booted, hello, record, sequencing;
 
+  wire opening = round_o == 8'd1;
+
   scarhw_engine #(.NODES(NODES)) u_engine (
       .clk_i, .paper_i, .self_i, .members_i, .faults_i, .quorum_i,
       .clear_i(clear), .propose_i(propose), .close_i(close), .merge_i(merge),
@@ -102,9 +104,11 @@ module scarhw_unit #(
   );
 
   scarhw_timer u_timer (
-      .clk_i, .rst_i, .round_i(round_cycles_i), .flight_i, .gather_i, .patience_i, .restart_i(opened),
-      // In round 1 the sender may have started early, so its frame tells nothing of the time.
-      .heard_i(merge && !early_i && round_o != 8'd1), .gathering_i(round_o == 8'd1 && !heard_quorum),
+      .clk_i, .rst_i, .round_i(opening ? first_round_i : round_cycles_i), .flight_i, .gather_i, .patience_i,
+      .restart_i(opened), .gathering_i(opening && !heard_quorum),
+      // Among back-to-back instances, a frame of round 1 may be from a replica that
+      // joins ahead of time. Without heartbeats, it is what began the instance.
+      .heard_i(merge && !early_i && !(opening && heartbeats_i)),
       .over_o(over), .due_o(due), .corrected_o
   );
 

@@ -15,7 +15,7 @@ module scarhw_units #(
     input wire paper_i, early_i, heartbeats_i, journal_i,
     input wire [NODES-1:0] self_i, members_i,
     input wire [7:0] faults_i, quorum_i,
-    input wire [23:0] round_cycles_i, flight_i, gather_i, patience_i,
+    input wire [23:0] round_cycles_i, first_round_i, flight_i, gather_i, patience_i,
     input wire [31:0] boot_i,
 
     input wire start_i, fence_i, timeout_i,
@@ -117,7 +117,7 @@ module scarhw_units #(
 
     scarhw_unit #(.NODES(NODES), .BANK_BEATS(BANK_BEATS)) u_unit (
         .clk_i, .rst_i, .now_i, .paper_i, .early_i, .heartbeats_i, .journal_i, .self_i, .members_i,
-        .faults_i, .quorum_i, .round_cycles_i, .flight_i, .gather_i, .patience_i, .boot_i,
+        .faults_i, .quorum_i, .round_cycles_i, .first_round_i, .flight_i, .gather_i, .patience_i, .boot_i,
         .start_i(start_i && targeted), .fence_i(fence_i && targeted), .timeout_i(timeout_i && targeted),
         .argument_i, .open_i(open_i && addressed), .close_i, .frame_instance_i, .frame_from_i,
         .frame_round_i, .frame_values_i, .frame_locked_i, .frame_filled_i, .frame_stamps_i,

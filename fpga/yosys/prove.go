@@ -25,9 +25,6 @@ type method struct {
 	proved, refuted string
 }
 
-const toAIGER = "memory_map; opt -keepdc -fast; setundef -undriven -anyseq; techmap; opt -keepdc -fast; " +
-	"dffunmap; aigmap; opt_clean; write_aiger -I -B -zinit " + result
-
 var (
 	// induction needs the properties to be their own invariant, and is quick on arithmetic.
 	induction = method{
@@ -36,13 +33,10 @@ var (
 	}
 	// reachability has Yosys's ABC find the invariant.
 	reachability = method{
-		script: toAIGER, then: []string{"yosys-abc", "-c", "read_aiger " + result + "; fold; strash; pdr"},
+		script: "memory_map; techmap; setundef -undriven -anyseq; dffunmap; aigmap; opt_clean; " +
+			"write_aiger -I -B -zinit " + result,
+		then:   []string{"yosys-abc", "-c", "read_aiger " + result + "; fold; strash; scleanup; scorr -F 2; pdr"},
 		proved: "Property proved.", refuted: "was asserted in frame",
-	}
-	// reachabilityOfControl lets memories return anything, which only makes a proof stronger.
-	reachabilityOfControl = method{
-		script: "cutpoint t:$mem_v2; opt_clean; " + toAIGER, then: reachability.then,
-		proved: reachability.proved, refuted: reachability.refuted,
 	}
 )
 
@@ -51,16 +45,20 @@ type Proof struct {
 	Module     string
 	parameters []fpga.Parameter
 	method     method
+	// free names instances whose outputs may be anything, which only makes a proof stronger.
+	free []string
 }
 
 // Proofs lists them all.
 var Proofs = []Proof{
-	{"engine", []fpga.Parameter{{Name: "NODES", Value: 7}}, induction},
-	{"sequencer", nil, induction},
-	{"skid", []fpga.Parameter{{Name: "WIDTH", Value: 3}}, reachability},
-	{"fifo", []fpga.Parameter{{Name: "WIDTH", Value: 3}, {Name: "LOG_DEPTH", Value: 2}}, reachability},
-	{"frame_fifo", []fpga.Parameter{{Name: "WIDTH", Value: 2}, {Name: "LOG_DEPTH", Value: 2}}, reachability},
-	{"card", fpga.Shape{Nodes: 3, ValueBytes: 8, Units: 2, Apps: 1, MTU: 200}.Parameters(), reachabilityOfControl},
+	{"engine", []fpga.Parameter{{Name: "NODES", Value: 7}}, induction, nil},
+	{"sequencer", nil, induction, nil},
+	{"skid", []fpga.Parameter{{Name: "WIDTH", Value: 3}}, reachability, nil},
+	{"fifo", []fpga.Parameter{{Name: "WIDTH", Value: 3}, {Name: "LOG_DEPTH", Value: 2}}, reachability, nil},
+	{"frame_fifo", []fpga.Parameter{{Name: "WIDTH", Value: 2}, {Name: "LOG_DEPTH", Value: 2}}, reachability, nil},
+	{"card", fpga.Shape{Nodes: 3, ValueBytes: 8, Units: 2, Apps: 1, MTU: 200}.Parameters(), reachability, []string{
+		"u_units", "u_registers", "u_udp_rx", "u_frames", "u_parser", "u_placer",
+	}},
 }
 
 // Prove shows that the properties hold in every reachable state, whatever the
@@ -75,7 +73,11 @@ func (p Proof) Prove(ctx context.Context, sources rtl.Sources) error {
 	if err := sources.Replace(top+".sv", "endmodule", string(text)+"endmodule"); err != nil {
 		return err
 	}
-	const prepare = "proc; flatten; delete -output; opt_clean; wreduce -keepdc; memory_collect; opt_clean; "
+	var prepare string
+	for _, instance := range p.free {
+		prepare += fmt.Sprintf("proc %[1]s; cutpoint %[1]s/%s; ", top, instance)
+	}
+	prepare += "hierarchy -top " + top + "; proc; flatten; delete -output; opt_clean; wreduce -keepdc; memory_collect; opt_clean; "
 	output, err := design{sources, top, p.parameters}.run(ctx, "-formal", prepare+p.method.script, p.method.then...)
 	switch {
 	case err != nil || strings.Contains(output, p.method.proved):

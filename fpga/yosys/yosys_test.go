@@ -34,3 +34,18 @@ func TestProofs(t *testing.T) {
 		})
 	}
 }
+
+func TestUsageAddsUpOverTheHierarchy(t *testing.T) {
+	sources := rtl.Sources{"top.sv": `
+		module scarhw_parity(input [5:0] a, output y); assign y = ^a; endmodule
+		module top(input clk, input [10:0] a, output logic y);
+			wire first, second;
+			scarhw_parity u_first(a[5:0], first);
+			scarhw_parity u_second({a[10:6], first}, second);
+			always_ff @(posedge clk) y <= second;
+		endmodule`}
+	got, err := design{sources, "top", nil}.synthesize(t.Context())
+	if want := (Usage{LUTs: 2, FFs: 1, Depth: 2, DeepestIn: "scarhw_parity"}); err != nil || got != want {
+		t.Errorf("got %+v, %v; want %+v", got, err, want)
+	}
+}
