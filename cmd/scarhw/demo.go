@@ -8,7 +8,9 @@ import (
 	"io"
 	"net"
 	"os"
+	"os/exec"
 	"os/signal"
+	"strings"
 	"syscall"
 	"time"
 
@@ -55,13 +57,13 @@ func demo(ctx context.Context, replicas int, restartAfter time.Duration, options
 	if err := cluster.Start(ctx); err != nil {
 		return err
 	}
-	if err := introduce(stdout, cluster.Members(), options.Dir, restartAfter); err != nil {
+	if err := introduce(stdout, cluster.Members(), options, restartAfter); err != nil {
 		return err
 	}
 	return cluster.Supervise(ctx, restartAfter, func(news string) { _, _ = fmt.Fprintln(stdout, news) })
 }
 
-func introduce(stdout io.Writer, members []*local.Replica, dir string, restartAfter time.Duration) error {
+func introduce(stdout io.Writer, members []*local.Replica, options local.Options, restartAfter time.Duration) error {
 	rows := [][]any{{"REPLICA", "PID", "REDIS", "METRICS"}}
 	for _, r := range members {
 		rows = append(rows, []any{r.ID, r.Pid(), r.Listen, "http://" + r.HTTP + "/metrics"})
@@ -83,9 +85,17 @@ Try, in another terminal:
   %s SET greeting hello
   %s GET greeting
   kill -9 %d%s
-  scarhw status --addr %s
+  %s status --addr %s
 
 Data and logs are in %s. Ctrl-C stops the cluster and deletes them.
-`, columns(rows), cli(first), cli(last), last.Pid(), comeback, first.Listen, dir)
+`, columns(rows), cli(first), cli(last), last.Pid(), comeback, asTyped(options.Binary), first.Listen, options.Dir)
 	return err
+}
+
+// asTyped is how a shell in any folder would name this program.
+func asTyped(binary string) string {
+	if onPath, _ := exec.LookPath("scarhw"); onPath == binary {
+		return "scarhw"
+	}
+	return "'" + strings.ReplaceAll(binary, "'", `'\''`) + "'"
 }

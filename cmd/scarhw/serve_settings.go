@@ -41,7 +41,7 @@ func defineServeFlags(flags *flag.FlagSet) *server.Config {
 	flags.Var(&c.MaxRequest, "max-request", "the largest request or transaction, a `SIZE` up to 48MiB (default 16MiB, or twice --max-value if that is more)")
 	flags.IntVar(&c.MaxConnections, "max-connections", 10_000, "the most client connections")
 	flags.Var(&c.SnapshotAfter, "snapshot-after", "compact the log once it is past this `SIZE`, and larger than the last snapshot")
-	flags.DurationVar(&c.RequestTimeout, "request-timeout", 5*time.Second, "how long a request waits for a quorum before it gets an error")
+	flags.DurationVar(&c.RequestTimeout, "request-timeout", 2500*time.Millisecond, "how long a request waits for a quorum before it gets an error; keep it below the clients' own timeout, at which they may send again")
 	flags.DurationVar(&c.ShutdownTimeout, "shutdown-timeout", 10*time.Second, "how long a shutdown waits for requests that are under way")
 	flags.DurationVar(&c.MinRoundTimeout, "min-round-timeout", 5*time.Millisecond, "the least that a round waits for a straggler")
 	flags.DurationVar(&c.MaxRoundTimeout, "max-round-timeout", 500*time.Millisecond, "the most that it waits; between the two it follows the measured delay")

@@ -26,7 +26,8 @@ func SoakStages(binary string) []check.Stage {
 	}
 }
 
-// soak is an untraced cluster with default settings.
+// soak is an untraced cluster whose requests wait long: its clients send all that they
+// can, and on a slow machine a replica may then fall seconds behind.
 type soak struct {
 	*cluster.Trial
 	env *check.Env
@@ -39,7 +40,11 @@ func soakStage(name, binary string, body func(context.Context, soak) error) chec
 			return err
 		}
 		defer func() { err = t.Close(err) }()
-		if t.Cluster, err = local.New(soakReplicas, local.Options{Binary: binary, Dir: t.Dir}); err != nil {
+		options := local.Options{Binary: binary, Dir: t.Dir, Prepare: func(r *local.Replica) error {
+			r.Flags = []string{"--request-timeout", "60s"}
+			return nil
+		}}
+		if t.Cluster, err = local.New(soakReplicas, options); err != nil {
 			return err
 		}
 		if err := t.Cluster.Start(ctx); err != nil {

@@ -145,12 +145,11 @@ func TestReplicaWhoseDigestDiffersStopsServing(t *testing.T) {
 	awaitState(t, r[2], admin.Diverged)
 	contains(t, redisCLI(t, r[2].Listen, "GET", "k"), "NOTAPPLIED", "differs")
 	contains(t, ask(t, r[2], 1, "status"), "diverged")
-	awaitLog(t, r[2], "empty its data directory")
+	awaitLog(t, r[2], "serving no more")
 	awaitPage(t, web, "http://"+r[2].HTTP+"/healthz", http.StatusServiceUnavailable, "differs")
 	expect(t, r[1], "v", "GET", "k")
 
 	must(t, r[2].Stop())
-	must(t, os.RemoveAll(r[2].Data))
 	must(t, c.Start(t.Context()))
 	expect(t, r[2], "v", "GET", "k")
 	expect(t, r[2], "0", "EXISTS", "stray")
