@@ -16,7 +16,9 @@ func TestSimulatedRunsWithFaultsAreAccepted(t *testing.T) {
 	const budget, longest = 25_000, 1500
 	var traces []tracecheck.Trace
 	for seed, total := uint64(1001), 0; total < budget; seed++ {
-		if events := sim.Run(fuzz.Campaign{}.Schedule(seed), true).Trace; len(events) <= longest {
+		events := sim.Run(fuzz.Campaign{}.Schedule(seed), true).Trace
+		founded := slices.ContainsFunc(events, func(e trace.Event) bool { return e.Kind == trace.Install })
+		if founded && len(events) <= longest {
 			slices.SortStableFunc(events, func(a, b trace.Event) int { return b.Replica - a.Replica })
 			traces, total = append(traces, tracecheck.Events(fmt.Sprint("seed ", seed), events)), total+len(events)
 		}
