@@ -3,7 +3,7 @@
 # With nothing missing it does nothing, and needs neither root nor a network.
 set -euo pipefail
 
-usage="usage: scripts/install.sh {java|redis|rtl|net|shellcheck}..."
+usage="usage: scripts/install.sh {java|redis|clients|rtl|net|shellcheck}..."
 search=$PATH:/usr/sbin:/sbin
 packages=()
 
@@ -49,6 +49,12 @@ find_missing() {
 			need redis-server redis-server
 			need redis-cli redis-tools
 			;;
+		clients)
+			need python3 python3
+			python3 -m pip --version >/dev/null 2>&1 || packages+=(python3-pip)
+			need node nodejs
+			need npm npm
+			;;
 		rtl)
 			need verilator verilator
 			need g++ g++
@@ -60,6 +66,7 @@ find_missing() {
 			need tshark tshark
 			need nft nftables
 			need ip iproute2
+			need strace strace
 			;;
 		shellcheck) need shellcheck shellcheck ;;
 		*) fail "there is no group '$group'; $usage" ;;
