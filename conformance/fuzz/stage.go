@@ -3,12 +3,14 @@ package fuzz
 import (
 	"context"
 	"fmt"
+	"slices"
 	"strings"
 	"time"
 
 	"github.com/scarhw/scarhw/conformance/check"
 	"github.com/scarhw/scarhw/conformance/sim"
 	"github.com/scarhw/scarhw/conformance/tracecheck"
+	"github.com/scarhw/scarhw/trace"
 )
 
 const (
@@ -55,10 +57,11 @@ func campaignRow(ctx context.Context, env *check.Env, name string, c Campaign) e
 	return nil
 }
 
-// Traces plays seeds from 1 on, and returns the first count traces that are not overlong.
+// Traces plays seeds from 1 on, and returns the first count traces that have a cluster and are not overlong.
 func Traces(count int) (traces []tracecheck.Trace) {
 	for seed := uint64(1); len(traces) < count; seed++ {
-		if events := sim.Run(Campaign{}.Schedule(seed), true).Trace; len(events) <= longestTrace {
+		events := sim.Run(Campaign{}.Schedule(seed), true).Trace
+		if len(events) <= longestTrace && slices.ContainsFunc(events, func(e trace.Event) bool { return e.Kind == trace.Install }) {
 			traces = append(traces, tracecheck.Events(fmt.Sprint("seed ", seed), events))
 		}
 	}
