@@ -99,7 +99,8 @@ type Config struct {
 	Early bool
 	// Heartbeats runs instances back to back, even with nothing to propose.
 	Heartbeats bool
-	// Round is a round's time limit. With 0, only [Driver.Timeout] closes a round.
+	// Round bounds the one-way delay, and so sets a round's time limit.
+	// With 0, only [Driver.Timeout] closes a round.
 	Round time.Duration
 	// Flight is the least one-way delay, which drift correction builds on.
 	Flight time.Duration

@@ -111,15 +111,19 @@ func (d *Driver) configure() {
 			control |= 1 << bit
 		}
 	}
-	// Without heartbeats, peers begin an instance only when they hear of it.
-	first := c.Round
-	if !c.Heartbeats {
+	// A peer opens a round one flight later than this card if it waits to hear of
+	// it: any round that ends early, and without heartbeats the first.
+	first, later := c.Round, c.Round
+	if c.Early || !c.Heartbeats {
 		first += c.Flight
+	}
+	if c.Early {
+		later += c.Flight
 	}
 	mac, ip := c.Peers[c.Self-1].words()
 	for i, value := range []uint32{
 		control, uint32(len(c.Peers))<<8 | uint32(c.Self), c.Cluster, ip, uint32(mac), uint32(c.Port)<<16 | uint32(mac>>32),
-		Cycles(c.Round), Cycles(first), Cycles(c.Flight), Cycles(first - (c.Round-c.Flight)/2), Cycles(patienceRounds * c.Round),
+		Cycles(later), Cycles(first), Cycles(c.Flight), Cycles(first - (c.Round-c.Flight)/2), Cycles(patienceRounds * c.Round),
 	} {
 		d.device.WriteRegister(regControl+4*uint32(i), value)
 	}
