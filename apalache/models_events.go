@@ -16,6 +16,7 @@ func init() {
 	registerReads()
 	registerSyncStart()
 	registerFounding()
+	registerSymbolic()
 }
 
 // settings gives each constant its value, and each swap the definition that stands in for another.
@@ -98,8 +99,8 @@ func registerPopuc() {
 	async := system{group: "popuc", module: "PopucInduction", init: "InitPopuc", next: "NextPopuc", view: "RoundsView"}
 	paper, recoverable := async.sized("N=3, any f", paperRule), async.sized("N=3, any f", recoverableRule)
 	register(
-		paper.holds("paper", "Validity", "UniformAgreement", "RoundsFit"),
-		recoverable.holds("recoverable", "Validity", "UniformAgreement", "RoundsFit", "ReadyForBallots"),
+		paper.holds("paper", "Validity", "UniformAgreement", "PopucInductive"),
+		recoverable.holds("recoverable", "Validity", "UniformAgreement", "PopucInductive", "ReadyForBallots"),
 		recoverable.swap("Started", "Presuming").breaks("presuming", "Validity"),
 		paper.swap("Recipients", "Multicast").breaks("multicast", "UniformAgreement"),
 	)
@@ -124,16 +125,18 @@ func registerRecovery() {
 	one := base.sized("N=3, 1 ballot", settings{"Ballots": "{1}", "Proposers": "{1, 2, 3}"})
 	two := base.sized("N=3, 2 ballots, 1 proposer", settings{"Ballots": "{1, 2}", "Proposers": "{1}"})
 	pair := one.sized("N=3, 1 ballot, 2 proposers", settings{"Proposers": "{1, 2}"})
+	deep := one.sized("N=3, 1 ballot after the rounds", nil)
+	deep.next = "NextRoundsFirst"
 	register(
 		one.costing(15).holds("one-ballot", "Validity", "UniformAgreement"),
 		live(two.holds("two-ballots", "Validity", "UniformAgreement"), "Progress"),
 		pair.swap("Stable", "Minority").stalls("no-quorum", "Progress"),
 		pair.swap("SafeAt", "AnythingGoes").swap("Candidates", "AllValues").breaks("any-value", "Validity"),
 		pair.sized(pair.size, paperRule).swap("Prepare", "PrepareUnderAnyRule").breaks("paper-rule", "UniformAgreement"),
-		one.swap("Outranks", "AnyLock").costing(10).breaks("any-lock", "UniformAgreement"),
+		deep.swap("Outranks", "AnyLock").breaks("any-lock", "UniformAgreement"),
 		pair.swap("Stop", "GoOn").breaks("going-on", "UniformAgreement"),
 		pair.swap("Restart", "RestartForgetting").breaks("forgetting", "UniformAgreement"),
-		one.swap("Restart", "RestartRejoining").costing(10).breaks("rejoining", "UniformAgreement"),
+		deep.swap("Restart", "RestartRejoining").costing(10).breaks("rejoining", "UniformAgreement"),
 	)
 }
 
@@ -235,12 +238,46 @@ func registerFounding() {
 	two := one.sized("N=3, 2 wipes", settings{"MaxWipes": "2"}).costing(10)
 	backup := one.sized("N=3, 1 wipe, 1 backup", settings{"Restored": "{2}"})
 	register(
-		two.holds("wipes", "NoSecondFounding", "OneCluster"),
+		long(two.holds("wipes", "NoSecondFounding", "OneCluster")),
 		live(backup.holds("ends", "NoSecondFounding", "OneCluster", "BackupWins"), "FoundingEnds"),
 		one.sized("N=3, no wipe", settings{"MaxWipes": "0"}).swap("Enough", "Majority").breaks("majority", "NoSecondFounding"),
 		one.swap("StillComing", "AllComing").breaks("old-state", "OneCluster"),
 		long(two.swap("Backs", "BacksFounder").breaks("founder-only", "NoSecondFounding")),
 		backup.swap("FounderOf", "LowestOf").breaks("backup-ignored", "BackupWins"),
 		one.swap("SendState", "FounderSendsState").stalls("lone-source", "FoundingEnds"),
+	)
+}
+
+// symbolic hands a model to Apalache. It has no fallback, since TLC checks these specs in rows of its own.
+func symbolic(m Model, steps int, args ...string) Model {
+	m.Checker, m.Steps, m.Args = ByApalache, steps, args
+	return m
+}
+
+func registerSymbolic() {
+	const (
+		afterTheStep = "--tuning-options=search.invariantFilter=1->.*"
+		oncePerStep  = "--tuning-options=search.invariant.mode=after"
+		funArrays    = "--smt-encoding=funArrays"
+		all          = "{1, 2, 3}"
+	)
+	rounds := system{group: "popuc", module: "PopucInduction", init: "AnyPopucState", next: "PopucStepOfOne"}.
+		sized("N=3, any f, inductive", recoverableRule)
+	ballots := system{
+		group: "recovery", module: "RecoveryInduction", init: "AnyState", next: "BallotStepOfOne", constants: recoverableRule,
+	}.sized("N=3, 2 ballots, inductive", settings{"Ballots": "{1, 2}", "Proposers": all})
+	poptob := system{group: "poptob", module: "PoptobSystem"}.sized("N=3, 2 instances, 2 batches", settings{
+		"LastInstance": "2", "MaxBatches": "2", "MaxFaults": "1", "Replicas": all, "Founders": all, "Senders": all,
+		"Offerers": all, "Restarting": "{1}", "Wiped": "{2}", "Ops": `{"admit"}`, "Movers": "{2}",
+	})
+	register(
+		symbolic(rounds.costing(55).holds("inductive", "PopucInductive", "Validity", "UniformAgreement"), 1, afterTheStep),
+		symbolic(ballots.costing(85).holds("inductive", "BallotsFit", "Validity", "UniformAgreement"), 1, afterTheStep, funArrays),
+		symbolic(poptob.costing(25).holds("symbolic",
+			"NoDuplication", "NoCreation", "UniformAgreement", "UniformTotalOrder", "SenderOrder"), 4, oncePerStep),
+
+		long(symbolic(rounds.breaks("reaches-a-decision", "NoLateDecision"), 1, funArrays)),
+		long(symbolic(ballots.breaks("reaches-a-recovery", "NoRecoveryOfALock"), 1, funArrays)),
+		long(symbolic(poptob.breaks("reaches-a-delivery", "NobodyDelivers"), 4, oncePerStep)),
 	)
 }

@@ -220,8 +220,8 @@ SenderOrder ==
 
 SomeoneVotes == \A k \in DOMAIN ledgers : Voters(ledgers[k]) # {}
 
-\* Must fail: the bounds do let two replicas deliver.
-OneDeliversAtMost == \A p, q \in Replicas : applied[p] # {} /\ applied[q] # {} => p = q
+\* Must fail: the bounds do let a batch be decided and delivered.
+NobodyDelivers == \A p \in Replicas : applied[p] = {}
 
 \* Must fail: the bounds do let a replica that was added or wiped make an offer.
 NoNewVoter == \A p \in Replicas : joined[p] => p \in Founders /\ processes[p].incarnation = "old"

@@ -1,6 +1,6 @@
 --------------------------- MODULE PopucInduction ---------------------------
 (***************************************************************************)
-(* An inductive invariant of the rounds, under either rule. With it,       *)
+(* An inductive invariant of PopucSystem, under either rule. With it,      *)
 (* Apalache covers runs of every length by checking a single step.         *)
 (*                                                                         *)
 (* Among three replicas, the recipients of the round-2 messages fix the    *)
@@ -73,13 +73,18 @@ RoundFacts ==
                 /\ s.round = 3 => /\ IsOutcome(s.values) /\ s.lockRound \in {1, 2}
                                   /\ s.locked \subseteq holders /\ s.live \subseteq s.locked
     IN  /\ \A m \in messages : MessageFits(m)
-        /\ \A values \in decisions : IsOutcome(values) /\ (Rule = "recoverable" => TwoOrMore(holders))
-        /\ StateFits(1, state[1]) /\ StateFits(2, state[2]) /\ StateFits(3, state[3])
+        /\ \A p \in Replicas : StateFits(p, state[p])
+
+\* @type: Set($value) => Bool;
+DecidedInRounds(values) ==
+    /\ Linked /\ AreValuesOf(values, Kept)
+    /\ Rule = "recoverable" => TwoOrMore({p \in Replicas : state[p].lockRound > 0 /\ state[p].values = values})
 
 \* A state of this shape is one that AnyRounds can draw.
 RoundShape ==
     /\ members = Replicas
-    /\ proposed \subseteq Values /\ \A values \in decisions : values \subseteq Values
+    /\ proposed \subseteq Values
+    /\ \A values \in decisions : values \subseteq Values
     /\ \A p \in Replicas :
          LET s == state[p] IN
          /\ s.phase \in Phases /\ s.round \in Rounds \cup {0} /\ s.lockRound \in Rounds \cup {0}
@@ -90,7 +95,7 @@ RoundShape ==
          /\ m.from = n.from /\ m.round = n.round => m = n
 
 \* The negations keep this one query, where Apalache would make one of each conjunct.
-RoundsFit == ~(~RoundShape \/ ~RoundFacts)
+PopucInductive == ~(~RoundShape \/ ~RoundFacts \/ \E values \in decisions : ~DecidedInRounds(values))
 
 \* @type: Set($value) => Bool;
 BackedByLocks(values) ==
@@ -112,7 +117,6 @@ ReadyForBallots == LocksFit /\ \A values \in decisions : BackedByLocks(values)
 \* @type: (Set(<<k, e>>), k, Set(e)) => Set(e);
 Row(relation, key, range) == {e \in range : <<key, e>> \in relation}
 
-\* Any state in which RoundsFit holds.
 AnyRounds ==
     /\ members = Replicas
     /\ proposed \in SUBSET Values
@@ -130,15 +134,13 @@ AnyRounds ==
                      s \in {slot \in slots : slot[2] <= state[slot[1]].round}}
     /\ RoundFacts
 
-\* All that Learn, a ballot or a restart does to the rounds.
-\* @type: Int => Bool;
-Leave(p) ==
-    /\ \E phase \in {"stopped", "decided"} : state' = [state EXCEPT ![p].phase = phase]
-    /\ UNCHANGED <<members, messages, proposed, decisions>>
+\* Any state that satisfies the invariant.
+AnyPopucState == AnyRounds /\ \A values \in decisions : DecidedInRounds(values)
 
 \* Neither the steps nor the invariant tell one id from another, so one replica's steps stand for all.
-RoundStepOfOne ==
-    \/ Propose(1, ValueOf(1)) \/ Timeout(1) \/ Decide(1) \/ Leave(1)
-    \/ \E m \in messages : Receive(1, m) \/ CatchUp(1, m)
+PopucStepOfOne == RoundStep(1) \/ LearnStep(1)
+
+\* Must fail: AnyPopucState does hold decisions, up to the last round.
+NoLateDecision == decisions = {} \/ \A p \in Replicas : state[p].round < 3
 
 =============================================================================

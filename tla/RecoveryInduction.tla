@@ -80,4 +80,9 @@ AnyState == AnyLocks /\ AnyBallots /\ LocksFit /\ BallotsFollow /\ DecisionsFoll
 
 BallotStepOfOne == CoordinatorStep \/ BallotStep(1)
 
+\* Must fail: AnyState does hold a full recovery of what the rounds can decide.
+NoRecoveryOfALock ==
+    ~\E a \in accepts : /\ a.values \in decisions /\ BackedByLocks(a.values)
+                        /\ TwoOrMore({p \in Replicas : Acked(p, a.ballot)})
+
 =============================================================================

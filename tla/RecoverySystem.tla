@@ -80,6 +80,13 @@ View == <<RoundsView, promised, accepted, prepares,
 -----------------------------------------------------------------------------
 (* Faults. *)
 
+\* A few of the runs of Next, among which TLC finds a deep violation sooner.
+NextRoundsFirst ==
+    IF decisions = {}
+    THEN \/ \E p \in Proposers : RoundStep(p) /\ UNCHANGED ballotVars
+         \/ state[1].round = 2 /\ Restart(1)
+    ELSE StableStep \/ \E m \in accepts : Choose(2, m, Stable)
+
 \* For Stable: fewer than a quorum.
 Minority == {3}
 
