@@ -40,6 +40,8 @@ type Model struct {
 	Steps int
 	// Complete demands that Apalache find every run shorter than Steps, so that the bound hides nothing.
 	Complete bool
+	// Inductive says that Init is any state in which the invariants hold, so that one step covers every run.
+	Inductive bool
 	// Args and JVMFlags are added to the job. They are for Checker, and a fallback drops them.
 	Args, JVMFlags []string
 	// MustFail demands a violation of the model's one invariant or property.

@@ -81,6 +81,12 @@ func mustFail(m Model) Model {
 	return m
 }
 
+func inductive(m Model, args ...string) Model {
+	m = symbolic(m, 1, args...)
+	m.Inductive = true
+	return m
+}
+
 func long(m Model) Model {
 	m.Long = true
 	return m
@@ -271,8 +277,8 @@ func registerSymbolic() {
 		"Offerers": all, "Restarting": "{1}", "Wiped": "{2}", "Ops": `{"admit"}`, "Movers": "{2}",
 	})
 	register(
-		symbolic(rounds.costing(55).holds("inductive", "PopucInductive", "Validity", "UniformAgreement"), 1, afterTheStep),
-		symbolic(ballots.costing(85).holds("inductive", "BallotsFit", "Validity", "UniformAgreement"), 1, afterTheStep, funArrays),
+		inductive(rounds.costing(55).holds("inductive", "PopucInductive", "Validity", "UniformAgreement"), afterTheStep),
+		inductive(ballots.costing(85).holds("inductive", "BallotsFit", "Validity", "UniformAgreement"), afterTheStep, funArrays),
 		symbolic(poptob.costing(25).holds("symbolic",
 			"NoDuplication", "NoCreation", "UniformAgreement", "UniformTotalOrder", "SenderOrder"), 4, oncePerStep),
 

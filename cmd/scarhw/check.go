@@ -9,10 +9,11 @@ import (
 	"github.com/scarhw/scarhw/conformance/check"
 	"github.com/scarhw/scarhw/conformance/cluster"
 	"github.com/scarhw/scarhw/conformance/fuzz"
+	"github.com/scarhw/scarhw/conformance/hardware"
 )
 
 var stages = []check.Stage{
-	check.Types, check.Models, fuzz.Stage, fuzz.TraceStage, cluster.Stage(), check.LongModels,
+	check.Types, check.Models, fuzz.Stage, fuzz.TraceStage, cluster.Stage(), hardware.Stage, check.LongModels,
 }
 
 func init() {

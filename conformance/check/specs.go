@@ -84,7 +84,7 @@ func checkModel(ctx context.Context, env *Env, found *apalache.Apalache, m apala
 	row.Note = cmp.Or(cause, strings.Join(m.Claims(), ", "))
 	if row.Verdict == Holds && m.MustFail {
 		row.Verdict = FailsAsRequired
-	} else if m.Checker == apalache.ByApalache && !m.MustFail && !result.Complete {
+	} else if m.Checker == apalache.ByApalache && !m.MustFail && !result.Complete && !m.Inductive {
 		row.Size += fmt.Sprintf(", <=%d steps", m.Steps)
 	}
 	return row
