@@ -20,7 +20,7 @@ build:
 check: install-java install-rtl build
 	bin/scarhw check $(CHECKFLAGS)
 
-test: install-java install-redis install-clients install-rtl install-net
+test: install-java install-redis install-zookeeper install-deploy install-clients install-rtl install-net
 	$(GO) test -timeout 20m $(TESTFLAGS) ./...
 
 lint: lint-go lint-shell

@@ -3,7 +3,7 @@
 # With nothing missing it does nothing, and needs neither root nor a network.
 set -euo pipefail
 
-usage="usage: scripts/install.sh {java|redis|clients|rtl|net|shellcheck}..."
+usage="usage: scripts/install.sh {java|redis|zookeeper|clients|rtl|net|deploy|shellcheck}..."
 search=$PATH:/usr/sbin:/sbin
 packages=()
 
@@ -49,6 +49,7 @@ find_missing() {
 			need redis-server redis-server
 			need redis-cli redis-tools
 			;;
+		zookeeper) need /usr/share/zookeeper/bin/zkCli.sh zookeeper ;;
 		clients)
 			need python3 python3
 			python3 -m pip --version >/dev/null 2>&1 || packages+=(python3-pip)
@@ -67,6 +68,10 @@ find_missing() {
 			need nft nftables
 			need ip iproute2
 			need strace strace
+			;;
+		deploy)
+			need haproxy haproxy
+			need systemd-analyze systemd
 			;;
 		shellcheck) need shellcheck shellcheck ;;
 		*) fail "there is no group '$group'; $usage" ;;
