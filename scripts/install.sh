@@ -3,7 +3,7 @@
 # With nothing missing it does nothing, and needs neither root nor a network.
 set -euo pipefail
 
-usage="usage: scripts/install.sh {java|redis|zookeeper|clients|rtl|net|deploy|shellcheck}..."
+usage="usage: scripts/install.sh {java|redis|zookeeper|clients|rtl|net|deploy|peers|shellcheck}..."
 search=$PATH:/usr/sbin:/sbin
 packages=()
 
@@ -73,8 +73,42 @@ find_missing() {
 			need haproxy haproxy
 			need systemd-analyze systemd
 			;;
+		peers)
+			need etcd etcd-server
+			need haproxy haproxy
+			# The server is in this library; the package "zookeeper" adds only scripts and a desktop Java.
+			[[ -e /usr/share/java/zookeeper.jar ]] || packages+=(libzookeeper-java)
+			;;
 		shellcheck) need shellcheck shellcheck ;;
 		*) fail "there is no group '$group'; $usage" ;;
+		esac
+	done
+}
+
+# Debian starts a server as it installs it, unless this hook answers 101. The host's own hook is put back on exit.
+hold_services() {
+	local hook=/usr/sbin/policy-rc.d status=0
+	"$hook" --quiet etcd start >/dev/null 2>&1 || status=$?
+	((status != 101)) || return 0
+	trap release_services EXIT
+	[[ ! -e $hook ]] || "${root[@]}" mv "$hook" "$hook.scarhw"
+	printf '#!/bin/sh\nexit 101\n' | "${root[@]}" install -m 755 /dev/stdin "$hook"
+}
+
+release_services() {
+	local hook=/usr/sbin/policy-rc.d
+	"${root[@]}" rm -f "$hook"
+	[[ ! -e $hook.scarhw ]] || "${root[@]}" mv "$hook.scarhw" "$hook"
+}
+
+# Nor should the servers that were just installed start at the next boot.
+disable_services() {
+	local package
+	[[ -d /run/systemd/system ]] || return 0
+	for package in "${packages[@]}"; do
+		case $package in
+		etcd-server) "${root[@]}" systemctl disable etcd ;;
+		haproxy | redis-server) "${root[@]}" systemctl disable "$package" ;;
 		esac
 	done
 }
@@ -85,21 +119,24 @@ find_missing "$@"
 
 command -v apt-get >/dev/null ||
 	fail "there is no apt-get here; install your system's equivalents of: ${packages[*]}"
-apt=(env DEBIAN_FRONTEND=noninteractive apt-get -q -o DPkg::Lock::Timeout=300)
+root=(env)
 if [[ $(id -u) != 0 ]]; then
 	# sudo may ask for a password only where someone can type it.
 	if ! command -v sudo >/dev/null || ! { sudo -n true 2>/dev/null || [[ -t 0 ]]; }; then
 		fail "this needs root or sudo; as root, run: apt-get install ${packages[*]}"
 	fi
-	apt=(sudo "${apt[@]}")
+	root=(sudo env)
 fi
+apt=("${root[@]}" DEBIAN_FRONTEND=noninteractive apt-get -q -o DPkg::Lock::Timeout=300)
 
 # One dead source fails the update, while the others may well have the packages.
 "${apt[@]}" update || echo "scripts/install.sh: apt-get update failed; trying the lists at hand" >&2
 find_missing "$@" # again, since the choice of Java depends on the lists
 echo "installing ${packages[*]}"
+hold_services
 "${apt[@]}" install -y --no-install-recommends "${packages[@]}" ||
 	fail "apt-get could not install: ${packages[*]}"
+disable_services
 
 find_missing "$@"
 ((${#packages[@]} == 0)) || fail "installed, yet still missing from PATH or too old: ${packages[*]}"
