@@ -10,6 +10,7 @@ import (
 	"net"
 	"slices"
 	"strconv"
+	"strings"
 	"time"
 
 	"github.com/cespare/xxhash/v2"
@@ -17,6 +18,8 @@ import (
 	"github.com/scarhw/scarhw/popuc"
 	"github.com/scarhw/scarhw/popuc/poptob"
 )
+
+const maxKind = 64
 
 // Config sets up a replica. ID, Peers and one of Dir and MemoryOnly are
 // required; any other field that is zero takes the default given beside it.
@@ -28,6 +31,9 @@ type Config struct {
 	Peers map[int]string
 	// Bind (Peers[ID]) is where to listen for peers, by both TCP and UDP.
 	Bind string
+
+	// Kind names the state machine. A directory or a peer of another kind is refused.
+	Kind string
 
 	// Dir is the data directory. It is created if need be.
 	Dir string
@@ -102,6 +108,8 @@ func (c Config) validate() error {
 		return fmt.Errorf("replica %d is not among its own peers", c.ID)
 	case c.MemoryOnly == (c.Dir != ""):
 		return errors.New("a replica needs either a data directory or to be memory-only")
+	case len(c.Kind) > maxKind || c.Kind != strings.TrimSpace(c.Kind):
+		return fmt.Errorf("a kind has at most %d bytes, and no space around it", maxKind)
 	case c.MaxCommand < 0 || c.MaxCommand > poptob.MaxCommand:
 		return fmt.Errorf("a command limit of %d bytes is outside 1 to %d", c.MaxCommand, poptob.MaxCommand)
 	case c.MaxPending < 0 || c.MaxPendingBytes < 0 || c.SnapshotAfter < 0 || c.CallTimeout < 0 || c.StatusInterval < 0:

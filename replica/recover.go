@@ -16,7 +16,7 @@ const minSegment, maxSegment = 4 << 10, 8 << 20
 func (r *Replica) openDir(lone bool) (err error) {
 	c := &r.config
 	r.dir, err = disk.Open(c.Dir, disk.Options{
-		ID: popuc.ID(c.ID), Rule: c.rule(), Lone: lone, Log: c.Logger,
+		ID: popuc.ID(c.ID), Rule: c.rule(), Kind: c.Kind, Lone: lone, Log: c.Logger,
 		SegmentSize: int(min(max(c.SnapshotAfter/4, minSegment), maxSegment)),
 	})
 	return err

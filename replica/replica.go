@@ -111,7 +111,7 @@ func (r *Replica) setUp() (err error) {
 		}
 	}
 	r.net, err = transport.Listen(transport.Config{
-		ID: id, Address: c.Peers[c.ID], Bind: c.Bind, Rule: c.rule(), Life: life, Founders: c.peersDigest(), Repairing: damaged,
+		ID: id, Address: c.Peers[c.ID], Bind: c.Bind, Rule: c.rule(), Machine: disk.DescribeKind(c.Kind), Life: life, Founders: c.peersDigest(), Repairing: damaged,
 		TLS: c.mutualTLS(), Insecure: c.Insecure, TCPOnly: c.TCPOnly, Ping: statusesPerPing * max(c.StatusInterval, 100*time.Millisecond),
 		Log: r.log, View: r.view, Snapshot: r.serveSnapshot,
 	})

@@ -20,7 +20,7 @@ type Config struct {
 	ID                       int
 	Peers                    Peers
 	PeerListen, Listen, HTTP string
-	Data, Trace              string
+	Data, Trace, Backend     string
 	MemoryOnly, TCPOnly      bool
 
 	Password, HTTPPassword string

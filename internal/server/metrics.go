@@ -34,7 +34,11 @@ func (s *server) collect(metrics chan<- prometheus.Metric) {
 		out.labelled("member_lag_instances", "How far the member was last seen behind the furthest.", float64(lagOf(status, m)), "member", id)
 	}
 	out.put("round_timeout_seconds", "The present wait for a straggler.", status.Timeout.Seconds())
-	for _, m := range append(replicaMeasures(status), storeMeasures(s.store.Stats())...) {
+	measures := append(replicaMeasures(status), storeMeasures(s.store.Stats())...)
+	if s.service.measures != nil {
+		measures = append(measures, s.service.measures()...)
+	}
+	for _, m := range measures {
 		out.put(m.name, m.help, float64(m.value))
 	}
 }

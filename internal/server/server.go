@@ -38,6 +38,7 @@ type server struct {
 	version string
 
 	clientTLS *tls.Config
+	service   *service
 	replica   *replica.Replica
 	store     *store.Server
 	backups   backups
@@ -60,12 +61,17 @@ func Run(ctx context.Context, config Config, logs io.Writer) (err error) {
 			return fmt.Errorf("TLS for clients: %w", err)
 		}
 	}
-	// The directory comes before the ports, so that a second process is told the real reason.
-	engine := store.NewEngine()
-	if s.replica, err = config.openReplica(engine, logger); err != nil {
+	if s.service, err = config.openService(ctx, s.log); err != nil {
 		return err
 	}
-	if err = errors.Join(s.serve(ctx, engine), s.replica.Close()); err == nil {
+	if s.service.close != nil {
+		defer func() { err = errors.Join(err, s.service.close()) }()
+	}
+	// The directory comes before the ports, so that a second process is told the real reason.
+	if s.replica, err = config.openReplica(s.service, logger); err != nil {
+		return err
+	}
+	if err = errors.Join(s.serve(ctx), s.replica.Close()); err == nil {
 		s.log.Info("stopped cleanly")
 	}
 	return err
@@ -86,10 +92,10 @@ func version() string {
 	return "unknown"
 }
 
-func (c *Config) openReplica(engine *store.Engine, logger *slog.Logger) (_ *replica.Replica, err error) {
+func (c *Config) openReplica(service *service, logger *slog.Logger) (_ *replica.Replica, err error) {
 	config := replica.Config{
 		ID: c.ID, Peers: c.Peers, Bind: c.PeerListen, TCPOnly: c.TCPOnly, Insecure: slices.Contains(c.AllowUnauthenticated, peerPort),
-		Dir: c.Data, MemoryOnly: c.MemoryOnly, SnapshotAfter: int64(c.SnapshotAfter), MaxCommand: int(c.MaxRequest) + commandOverhead,
+		Kind: service.kind, Dir: c.Data, MemoryOnly: c.MemoryOnly, SnapshotAfter: int64(c.SnapshotAfter), MaxCommand: int(c.MaxRequest) + commandOverhead,
 		CallTimeout: c.RequestTimeout, MinTimeout: c.MinRoundTimeout, MaxTimeout: c.MaxRoundTimeout, TraceFile: c.Trace, Logger: logger,
 	}
 	if c.PeerTLS.Given() {
@@ -97,13 +103,13 @@ func (c *Config) openReplica(engine *store.Engine, logger *slog.Logger) (_ *repl
 			return nil, fmt.Errorf("TLS for peers: %w", err)
 		}
 	}
-	return replica.Open(config, engine)
+	return replica.Open(config, service.machine)
 }
 
-func (s *server) serve(ctx context.Context, engine *store.Engine) (err error) {
+func (s *server) serve(ctx context.Context) (err error) {
 	c := &s.config
 	s.backups = backups{write: s.replica.Backup, open: map[string]*backup{}}
-	s.store, err = store.NewServer(s.replica, engine, store.Options{
+	s.store, err = s.service.newStore(s.replica, store.Options{
 		Password: c.Password, TLS: s.clientTLS, AllowUnauthenticated: slices.Contains(c.AllowUnauthenticated, clientPort),
 		MaxValueBytes: int(c.MaxValue), MaxRequestBytes: int(c.MaxRequest), MaxConnections: c.MaxConnections,
 		Admin: s.administer, Version: s.version, Logger: s.log,
@@ -128,6 +134,13 @@ func (s *server) listen(serving *errgroup.Group, web *http.Server) error {
 	}
 	serving.Go(func() error { return s.store.Serve(clients) })
 	addresses := []any{"version", s.version, "clients", clients.Addr().String(), "peers", cmp.Or(c.PeerListen, c.Peers[c.ID])}
+	if s.service.listen != nil {
+		more, err := s.service.listen(s, serving)
+		if err != nil {
+			return err
+		}
+		addresses = append(addresses, more...)
+	}
 	if c.HTTP != "" {
 		listener, err := net.Listen("tcp", c.HTTP)
 		if err != nil {
@@ -180,7 +193,12 @@ func (s *server) drain() {
 	s.log.Info("shutting down")
 	ctx, cancel := context.WithTimeout(context.Background(), s.config.ShutdownTimeout)
 	defer cancel()
-	if s.store.Shutdown(ctx) != nil {
+	var fronts errgroup.Group
+	fronts.Go(func() error { return s.store.Shutdown(ctx) })
+	if s.service.drain != nil {
+		fronts.Go(func() error { return s.service.drain(ctx) })
+	}
+	if fronts.Wait() != nil {
 		s.log.Warn("requests were still under way, and got errors", "waited", s.config.ShutdownTimeout)
 	}
 }

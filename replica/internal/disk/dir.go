@@ -31,6 +31,7 @@ const (
 type Options struct {
 	ID   popuc.ID
 	Rule popuc.Rule
+	Kind string
 	// Lone says that no peer could repair this replica, so damage is refused.
 	Lone bool
 	// SegmentSize is the size past which the log moves to a new file.
@@ -119,6 +120,9 @@ func (d *Dir) load() error {
 		last, err = nil, d.setAside(err)
 	}
 	if err != nil {
+		return err
+	}
+	if err := d.claimKind(); err != nil {
 		return err
 	}
 	// The last life may have stopped between a rename and its sync.

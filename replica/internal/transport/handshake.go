@@ -27,6 +27,7 @@ type hello struct {
 	Version int    `json:"version"`
 	Wire    int    `json:"wire"`
 	Rule    string `json:"rule"`
+	Machine string `json:"machine"`
 
 	ID      popuc.ID `json:"id"`
 	Address string   `json:"address"`
@@ -61,7 +62,7 @@ func refuse(text string, args ...any) Refusal { return Refusal{Reason: fmt.Sprin
 func (t *Transport) handshake(conn io.ReadWriter, to popuc.ID, snapshot bool) (theirs hello, _ error) {
 	c, view := &t.config, t.config.View()
 	ours := hello{
-		Version: version, Wire: wire.Version, Rule: c.Rule.String(), ID: c.ID, Address: c.Address, Life: c.Life,
+		Version: version, Wire: wire.Version, Rule: c.Rule.String(), Machine: c.Machine, ID: c.ID, Address: c.Address, Life: c.Life,
 		Cluster: view.Cluster, Instance: view.Instance, Seated: view.Cluster != 0 && view.Seats[c.ID] == c.Address,
 		Founders: c.Founders, Repairing: c.Repairing, To: to, Snapshot: snapshot,
 	}
@@ -100,6 +101,8 @@ func judge(ours, theirs hello, seats map[popuc.ID]string) Refusal {
 		return refuse("another cluster: replica %d is in %016x, and replica %d in %016x", theirs.ID, theirs.Cluster, ours.ID, ours.Cluster)
 	case theirs.Rule != ours.Rule:
 		return refuse("another decision rule: replica %d has %q, and replica %d has %q", theirs.ID, theirs.Rule, ours.ID, ours.Rule)
+	case theirs.Machine != ours.Machine:
+		return refuse("another kind of state machine: replica %d runs %s, and replica %d runs %s", theirs.ID, theirs.Machine, ours.ID, ours.Machine)
 	case theirs.ID == ours.ID:
 		return refuse("a duplicate id: both %s and %s say that they are replica %d", theirs.Address, ours.Address, ours.ID)
 	case ours.To != 0 && theirs.ID != ours.To:

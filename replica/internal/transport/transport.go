@@ -30,6 +30,8 @@ type Config struct {
 	Rule          popuc.Rule
 	// Life tells this process from another with the same id.
 	Life uint64
+	// Machine names the kind of state machine, which peers must share.
+	Machine string
 	// Founders is a digest of the configured peers.
 	Founders uint64
 	// Repairing says that this replica lost its state to damage, and must not found a cluster.
