@@ -27,13 +27,15 @@ type plot struct {
 
 func newPlot(title, xLabel, yLabel string) *plot {
 	p := &plot{marked: map[string]bool{}}
-	fmt.Fprintf(p, `<svg xmlns="http://www.w3.org/2000/svg" viewBox="0 0 %d %d" font-family="sans-serif" font-size="12">`+"\n", plotWidth, plotHeight)
-	fmt.Fprintf(p, `<title>%s</title><rect width="100%%" height="100%%" fill="white"/>`+"\n", title)
-	fmt.Fprintf(p, `<text x="%d" y="22" font-size="15">%s</text>`+"\n", left, title)
-	fmt.Fprintf(p, `<text x="%d" y="%d" text-anchor="middle">%s</text>`+"\n", (left+right)/2, bottom+38, xLabel)
-	fmt.Fprintf(p, `<text transform="translate(18 %d) rotate(-90)" text-anchor="middle">%s</text>`+"\n", (top+bottom)/2, yLabel)
+	p.printf(`<svg xmlns="http://www.w3.org/2000/svg" viewBox="0 0 %d %d" font-family="sans-serif" font-size="12">`+"\n", plotWidth, plotHeight)
+	p.printf(`<title>%s</title><rect width="100%%" height="100%%" fill="white"/>`+"\n", title)
+	p.printf(`<text x="%d" y="22" font-size="15">%s</text>`+"\n", left, title)
+	p.printf(`<text x="%d" y="%d" text-anchor="middle">%s</text>`+"\n", (left+right)/2, bottom+38, xLabel)
+	p.printf(`<text transform="translate(18 %d) rotate(-90)" text-anchor="middle">%s</text>`+"\n", (top+bottom)/2, yLabel)
 	return p
 }
+
+func (p *plot) printf(format string, args ...any) { fmt.Fprintf(&p.Buffer, format, args...) }
 
 func pixel(x, y float64) (int, int) {
 	return left + int(math.Round(x*(right-left))), bottom - int(math.Round(y*(bottom-top)))
@@ -41,18 +43,18 @@ func pixel(x, y float64) (int, int) {
 
 func (p *plot) xTick(x, value float64) {
 	at, _ := pixel(x, 0)
-	fmt.Fprintf(p, `<path d="M%d %dV%d" stroke="#ddd"/><text x="%d" y="%d" text-anchor="middle">%.6g</text>`+"\n", at, top, bottom, at, bottom+18, value)
+	p.printf(`<path d="M%d %dV%d" stroke="#ddd"/><text x="%d" y="%d" text-anchor="middle">%.6g</text>`+"\n", at, top, bottom, at, bottom+18, value)
 }
 
 func (p *plot) yTick(y, value float64) {
 	_, at := pixel(0, y)
-	fmt.Fprintf(p, `<path d="M%d %dH%d" stroke="#ddd"/><text x="%d" y="%d" text-anchor="end">%.6g</text>`+"\n", left, at, right, left-8, at+4, value)
+	p.printf(`<path d="M%d %dH%d" stroke="#ddd"/><text x="%d" y="%d" text-anchor="end">%.6g</text>`+"\n", left, at, right, left-8, at+4, value)
 }
 
 func (p *plot) key(colour, name string) {
 	y := top + 20*p.keys
 	p.keys++
-	fmt.Fprintf(p, `<rect x="%d" y="%d" width="10" height="10" fill="%s"/><text x="%d" y="%d">%s</text>`+"\n", right+16, y, colour, right+32, y+10, name)
+	p.printf(`<rect x="%d" y="%d" width="10" height="10" fill="%s"/><text x="%d" y="%d">%s</text>`+"\n", right+16, y, colour, right+32, y+10, name)
 }
 
 // dot draws each pixel once, which bounds the picture however long the run.
@@ -100,16 +102,16 @@ func (l *Latency) plotStages() []byte {
 		if len(stage.Times) == 0 {
 			continue
 		}
-		fmt.Fprintf(p, `<polyline fill="none" stroke="%s" stroke-width="2" points="`, palette[i])
+		p.printf(`<polyline fill="none" stroke="%s" stroke-width="2" points="`, palette[i])
 		for point := 0.0; point <= points; point++ {
 			x, y := pixel(point/points, height(stage.Percentile(percentile(point/points))))
-			fmt.Fprintf(p, "%d,%d ", x, y)
+			p.printf("%d,%d ", x, y)
 		}
 		p.WriteString("\"/>\n")
 		p.key(palette[i], stage.Name)
 	}
 	_, y := pixel(0, height(l.Bound))
-	fmt.Fprintf(p, `<path d="M%d %dH%d" stroke="%s" stroke-dasharray="5 4"/>`+"\n", left, y, right, breachColour)
+	p.printf(`<path d="M%d %dH%d" stroke="%s" stroke-dasharray="5 4"/>`+"\n", left, y, right, breachColour)
 	p.key(breachColour, "round bound")
 	return p.finish()
 }

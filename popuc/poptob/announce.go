@@ -103,7 +103,7 @@ func (n *Node) onStatus(f *wire.Frame) {
 		n.sendStatus(popuc.SetOf(f.From), 0)
 	}
 	// Once it knows that it is out, or if it was never in, it has no call to follow.
-	if w.flags&wordToOutsider != 0 && !(n.ledger.founded() && n.ledger.members.Has(n.config.ID)) {
+	if member := n.ledger.founded() && n.ledger.members.Has(n.config.ID); !member && w.flags&wordToOutsider != 0 {
 		n.locate(f.From, min(f.Instance, n.ledger.instance))
 		return
 	}

@@ -128,7 +128,7 @@ func (n *Node) closeRound() bool {
 		return true
 	}
 	missing := r.Awaited().Minus(n.detector.absent)
-	if !(r.quorumHeard && missing.Empty()) && !n.due(r.deadline) {
+	if complete := r.quorumHeard && missing.Empty(); !complete && !n.due(r.deadline) {
 		return false
 	}
 	r.holding[r.Round%2] = popuc.Set{}
