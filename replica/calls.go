@@ -142,6 +142,9 @@ func (r *Replica) refusal(ctx context.Context) error {
 	case r.gauges.outsider.Load():
 		return ErrRemoved
 	}
+	if err := r.fault(); err != nil {
+		return err
+	}
 	return ctx.Err()
 }
 

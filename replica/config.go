@@ -34,6 +34,8 @@ type Config struct {
 
 	// Kind names the state machine. A directory or a peer of another kind is refused.
 	Kind string
+	// Backend is set if the state machine keeps its state in another process.
+	Backend Backend
 
 	// Dir is the data directory. It is created if need be.
 	Dir string

@@ -25,6 +25,7 @@ var (
 	ErrDiskFull = errors.New("the disk is full")
 	ErrJoining  = errors.New("this replica is catching up")
 	ErrStalled  = errors.New("this replica is waiting for its disk or its state machine")
+	ErrBackend  = errors.New("this replica's back end is out of service")
 	ErrDiverged = errors.New("this replica's state differs from the cluster's")
 	ErrRemoved  = errors.New("this replica is not a member of the cluster")
 	ErrClosed   = errors.New("the replica is closed")

@@ -94,7 +94,9 @@ func (r *Replica) carryOut(effects []poptob.Effect) (err error) {
 	if err != nil {
 		return err
 	}
-	r.net.Flush()
+	if r.net.Flush(); r.config.Backend != nil {
+		r.config.Backend.Flush()
+	}
 	return r.flushTrace()
 }
 
@@ -130,7 +132,10 @@ func (r *Replica) react(e *poptob.Effect) {
 		}
 	case poptob.Audit:
 		if digester, ok := r.machine.(Digester); ok {
-			r.loop.digests = append(r.loop.digests, digest{e.Instance, digester.Digest()})
+			// A back end may fail while it is asked, or be mended just after.
+			if whole, sum := r.fault() == nil, digester.Digest(); whole && r.fault() == nil {
+				r.loop.digests = append(r.loop.digests, digest{e.Instance, sum})
+			}
 		}
 	case poptob.Notice:
 		if e.Peers.Empty() {

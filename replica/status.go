@@ -150,7 +150,7 @@ func (r *Replica) problem(s poptob.Status) error {
 	case s.Instance < min(r.gauges.due.Load(), furthestOf(s)):
 		return fmt.Errorf("%w: it is %d instances behind", ErrJoining, furthestOf(s)-s.Instance)
 	}
-	return nil
+	return r.fault()
 }
 
 func (r *Replica) whyNoQuorum(s poptob.Status) error {

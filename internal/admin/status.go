@@ -19,14 +19,15 @@ const (
 	CatchingUp State = "catching-up"
 	NoQuorum   State = "no-quorum"
 	DiskFull   State = "disk-full"
-	Stalled    State = "stalled" // a disk or a large command holds it up
+	Stalled    State = "stalled"    // a disk or a large command holds it up
+	NoBackend  State = "no-backend" // its back end is down, or is being rebuilt
 	Diverged   State = "diverged"
 	Removed    State = "not-a-member"
 	Stopped    State = "stopped"
 )
 
 // States lists them all.
-var States = []State{Serving, Waiting, CatchingUp, NoQuorum, DiskFull, Stalled, Diverged, Removed, Stopped}
+var States = []State{Serving, Waiting, CatchingUp, NoQuorum, DiskFull, Stalled, NoBackend, Diverged, Removed, Stopped}
 
 // Status is one replica's view of its cluster. Fields may be added, never changed.
 type Status struct {

@@ -91,6 +91,8 @@ func stateOf(r replica.Status) admin.State {
 		return admin.DiskFull
 	case is(replica.ErrStalled):
 		return admin.Stalled
+	case is(replica.ErrBackend):
+		return admin.NoBackend
 	case is(replica.ErrJoining):
 		return admin.CatchingUp
 	case is(replica.ErrNoQuorum) && r.Cluster == 0:
