@@ -6,6 +6,8 @@ GOLANGCI := $(CURDIR)/.tools/golangci-lint-$(GOLANGCI_VERSION)/golangci-lint
 
 # Flags and stages of `scarhw check`: make check CHECKFLAGS="--require-apalache models"
 CHECKFLAGS ?=
+# Where `make check` writes its HTML report.
+REPORT ?= check-report.html
 # Flags of `go test`: make test TESTFLAGS=-race
 TESTFLAGS ?=
 
@@ -18,7 +20,7 @@ build:
 	$(GO) build -o bin/scarhw ./cmd/scarhw
 
 check: install-java install-rtl build
-	bin/scarhw check $(CHECKFLAGS)
+	bin/scarhw check --report "$(REPORT)" $(CHECKFLAGS)
 
 test: install-java install-redis install-zookeeper install-deploy install-clients install-rtl install-net
 	$(GO) test -timeout 20m $(TESTFLAGS) ./...
@@ -33,7 +35,7 @@ lint-shell: install-shellcheck
 	find . -name '*.sh' -not -path './.*' -exec shellcheck .ci/run {} +
 
 clean:
-	rm -rf bin .tools
+	rm -rf bin .tools check-report.html chaos-report.html
 
 # install-GROUP, for the groups of scripts/install.sh.
 install-%:

@@ -7,7 +7,7 @@ CHAOSFLAGS ?=
 
 chaos: install-java install-net build
 	$(GO) build -o bin/chaos ./conformance/chaos/run
-	bin/chaos $(CHAOSFLAGS) chaos
+	bin/chaos --report chaos-report.html $(CHAOSFLAGS) chaos
 
 soak: build
 	$(GO) build -o bin/chaos ./conformance/chaos/run

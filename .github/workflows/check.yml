@@ -27,3 +27,9 @@ jobs:
           path: ~/.cache/scarhw
           key: checkers-${{ hashFiles('apalache/find.go', 'apalache/download.go', 'apalache/maven.go') }}
       - run: make check CHECKFLAGS=--require-apalache
+      - name: Keep the report
+        if: always()
+        uses: actions/upload-artifact@v4
+        with:
+          name: check-report
+          path: check-report.html

@@ -35,6 +35,7 @@ func init() {
 func defineCheck(flags *flag.FlagSet) runFunc {
 	var options check.Options
 	flags.BoolVar(&options.RequireApalache, "require-apalache", false, "exit with status 2 if Apalache cannot be had")
+	flags.StringVar(&options.Report, "report", "", "also write the table, with counterexamples and diagrams, to this .html `FILE`")
 	return func(ctx context.Context, operands []string, stdout, stderr io.Writer) error {
 		options.Stages, options.Out, options.Progress = operands, stdout, stderr
 		return exitStatus(check.Run(ctx, stages, options))

@@ -1,6 +1,7 @@
 package main
 
 import (
+	"bytes"
 	"context"
 	"errors"
 	"flag"
@@ -10,6 +11,7 @@ import (
 	"time"
 
 	"github.com/scarhw/scarhw/conformance/history"
+	"github.com/scarhw/scarhw/conformance/report"
 )
 
 func init() {
@@ -23,22 +25,25 @@ func init() {
 
 func defineHistoryCheck(flags *flag.FlagSet) runFunc {
 	timeout := flags.Duration("timeout", time.Minute, "give up, with the verdict unknown, after this long")
-	page := flags.String("html", "", "also draw the history in `FILE`")
+	page := flags.String("html", "", "also draw the history in `FILE`, which ends in .html")
 	var initial history.Value
 	flags.Func("initial", "the `VALUE` that every key holds at first (default: not set)", func(text string) error {
 		initial = history.Text(text)
 		return nil
 	})
-	return func(ctx context.Context, operands []string, stdout, _ io.Writer) error {
+	return func(ctx context.Context, operands []string, stdout, stderr io.Writer) error {
 		if len(operands) != 1 {
 			return errors.New("give one history: JSON lines, or Jepsen's log or EDN")
 		}
 		if *timeout <= 0 {
 			return errors.New("--timeout must be above zero")
 		}
+		if err := report.CheckPath(*page, operands, ".html"); *page != "" && err != nil {
+			return err
+		}
 		// Porcupine cannot be interrupted, so it is left behind for the exit to end.
 		done := make(chan error, 1)
-		go func() { done <- checkHistory(operands[0], *page, initial, *timeout, stdout) }()
+		go func() { done <- checkHistory(operands[0], *page, initial, *timeout, stdout, stderr) }()
 		select {
 		case err := <-done:
 			return err
@@ -48,7 +53,7 @@ func defineHistoryCheck(flags *flag.FlagSet) runFunc {
 	}
 }
 
-func checkHistory(path, page string, initial history.Value, timeout time.Duration, stdout io.Writer) error {
+func checkHistory(path, page string, initial history.Value, timeout time.Duration, stdout, stderr io.Writer) error {
 	h, err := history.ReadFile(path)
 	if err != nil {
 		return err
@@ -59,28 +64,18 @@ func checkHistory(path, page string, initial history.Value, timeout time.Duratio
 		return fmt.Errorf("%s: %w", path, err)
 	}
 	_, _ = fmt.Fprintf(stdout, "%s: %v\n", path, result)
-	if page != "" {
-		if err := drawHistory(h, path, page, timeout); err != nil {
-			return err
-		}
+	var verdict error
+	if result.Verdict == history.Violated {
+		verdict = exitStatus(exitViolation)
+	} else if result.Verdict != history.Linearizable {
+		verdict = fmt.Errorf("no verdict within %v; try a longer --timeout", timeout)
 	}
-	switch result.Verdict {
-	case history.Linearizable:
-		return nil
-	case history.Violated:
-		return exitStatus(exitViolation)
+	if page == "" {
+		return verdict
 	}
-	return fmt.Errorf("no verdict within %v; try a longer --timeout", timeout)
-}
-
-func drawHistory(h history.History, source, page string, timeout time.Duration) error {
-	read, _ := os.Stat(source) // SameFile is false for nil
-	if existing, err := os.Stat(page); err == nil && os.SameFile(read, existing) {
-		return fmt.Errorf("--html %s would overwrite the history", page)
+	var drawn bytes.Buffer
+	if err = h.WriteHTML(&drawn, result, timeout); err == nil {
+		err = os.WriteFile(page, drawn.Bytes(), 0o644)
 	}
-	file, err := os.Create(page)
-	if err != nil {
-		return err
-	}
-	return errors.Join(h.WriteHTML(file, timeout), file.Close())
+	return worse(verdict, err, stderr)
 }

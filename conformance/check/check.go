@@ -2,6 +2,7 @@
 package check
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -9,6 +10,8 @@ import (
 	"slices"
 	"strings"
 	"time"
+
+	"github.com/scarhw/scarhw/conformance/report"
 )
 
 // Exit statuses of Run.
@@ -50,7 +53,10 @@ type Row struct {
 	// Note is a few words beside the verdict: what held, or why not.
 	Note string
 	// Detail is printed above the table for Violated and NoVerdict: a counterexample, or how to replay.
+	// The HTML report has it for FailsAsRequired too, and draws a checker's counterexample that is in it.
 	Detail string
+	// Figures are more pictures for that report.
+	Figures []report.Figure
 }
 
 // Stage is a named group of checks.
@@ -70,6 +76,8 @@ type Options struct {
 	RequireApalache bool
 	// Out receives the table, and Progress what happens until then. Either may be nil.
 	Out, Progress io.Writer
+	// Report, if set, is the file for the table and its pictures as an HTML page.
+	Report string
 }
 
 // Run runs the chosen stages in turn, prints the table and returns the exit status.
@@ -77,6 +85,9 @@ type Options struct {
 func Run(ctx context.Context, stages []Stage, options Options) int {
 	s := newSession(options.Progress)
 	chosen, err := choose(stages, options.Stages)
+	if err == nil {
+		err = s.beginPage(ctx, options.Report)
+	}
 	if err != nil {
 		s.logf("scarhw check: %v", err)
 		return ExitNoVerdict
@@ -93,13 +104,28 @@ func Run(ctx context.Context, stages []Stage, options Options) int {
 		s.runStage(ctx, c)
 	}
 	stopPulse()
+	status := exitStatus(s.rows)
+	if err := s.publish(options); err != nil {
+		s.logf("scarhw check: %v", err)
+		return cmp.Or(status, ExitNoVerdict)
+	}
+	return status
+}
+
+func (s *session) publish(options Options) (err error) {
 	if options.Out != nil {
-		if _, err := io.WriteString(options.Out, s.summary()); err != nil {
-			s.logf("scarhw check: writing the table: %v", err)
-			return ExitNoVerdict
+		if _, err = io.WriteString(options.Out, s.summary()); err != nil {
+			err = fmt.Errorf("writing the table: %w", err)
 		}
 	}
-	return exitStatus(s.rows)
+	if options.Report == "" {
+		return err
+	}
+	if unwritten := s.writePage(options.Report); unwritten != nil {
+		return errors.Join(err, unwritten)
+	}
+	s.logf("The report, with its diagrams, is in %s", options.Report)
+	return err
 }
 
 type choice struct {

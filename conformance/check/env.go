@@ -11,6 +11,7 @@ import (
 	"time"
 
 	"github.com/scarhw/scarhw/apalache"
+	"github.com/scarhw/scarhw/conformance/report"
 )
 
 // pulseEvery is the longest silence that a user has to sit through.
@@ -67,10 +68,13 @@ func (e *Env) TLC(ctx context.Context) (*apalache.TLC, error) {
 type session struct {
 	progress io.Writer
 	start    time.Time
+	// draw is nil if no report is wanted.
+	draw func(report.Figure) report.Picture
 
-	mu   sync.Mutex
-	rows []Row
-	busy []string
+	mu       sync.Mutex
+	rows     []Row
+	pageRows []report.Row
+	busy     []string
 
 	apalacheOnce, tlcOnce sync.Once
 	found                 *apalache.Apalache
@@ -108,9 +112,13 @@ func (s *session) show(row Row) {
 }
 
 func (s *session) record(rows ...Row) {
-	s.mu.Lock()
-	defer s.mu.Unlock()
-	s.rows = append(s.rows, rows...)
+	for _, row := range rows {
+		drawn := s.pageRow(row)
+		row.Figures = nil // they hold whole traces
+		s.mu.Lock()
+		s.rows, s.pageRows = append(s.rows, row), append(s.pageRows, drawn)
+		s.mu.Unlock()
+	}
 }
 
 // pulse says what is running at every tick, until it is stopped.

@@ -29,18 +29,25 @@ func (s *session) summary() string {
 		}
 	}
 	out.WriteString("\n" + table(s.rows) + "\n")
+	return out.String() + strings.Join(append(s.remarks(), s.sum()), "\n") + "\n"
+}
+
+func (s *session) remarks() (lines []string) {
 	if s.apalacheErr != nil {
-		fmt.Fprintf(&out, "Apalache did not run (%v).\n", s.apalacheErr)
-		if errors.Is(s.apalacheErr, apalache.ErrUnavailable) {
-			out.WriteString(apalache.HowToGet + "\n")
-		}
+		lines = append(lines, fmt.Sprintf("Apalache did not run (%v).", s.apalacheErr))
 	}
+	if errors.Is(s.apalacheErr, apalache.ErrUnavailable) {
+		lines = append(lines, apalache.HowToGet)
+	}
+	return lines
+}
+
+func (s *session) sum() string {
 	count := tally(s.rows)
-	fmt.Fprintf(&out, "%s in %v: %d as expected, %d violated, %d without a verdict, %d not run\n",
+	return fmt.Sprintf("%s in %v: %d as expected, %d violated, %d without a verdict, %d not run",
 		[...]string{ExitHolds: "PASS", ExitViolation: "FAIL", ExitNoVerdict: "NO VERDICT"}[exitStatus(s.rows)],
 		time.Since(s.start).Round(time.Second),
 		count[Holds]+count[FailsAsRequired], count[Violated], count[NoVerdict], count[NotRun])
-	return out.String()
 }
 
 func table(rows []Row) string {

@@ -10,6 +10,7 @@ import (
 	"path/filepath"
 
 	"github.com/scarhw/scarhw/conformance/check"
+	"github.com/scarhw/scarhw/conformance/report"
 	"github.com/scarhw/scarhw/conformance/tracecheck"
 	"github.com/scarhw/scarhw/trace"
 )
@@ -24,13 +25,14 @@ func (t *Trial) checkControl(ctx context.Context) {
 		return
 	}
 	paths[0] = changed
-	switch report := t.validate(ctx, paths); {
-	case report.Verdict == tracecheck.Accepted:
+	switch judged := t.validate(ctx, paths); {
+	case judged.Verdict == tracecheck.Accepted:
 		row.Verdict, err = check.Violated, fmt.Errorf("%s:%d was changed, and yet accepted", changed, line)
-	case report.Rejection == nil || report.Rejection.File != changed || report.Rejection.Line != line:
-		err = fmt.Errorf("line %d was changed, but the answer was: %w", line, report.Err())
+	case judged.Rejection == nil || judged.Rejection.File != changed || judged.Rejection.Line != line:
+		err = fmt.Errorf("line %d was changed, but the answer was: %w", line, judged.Err())
 	default:
-		row.Verdict, row.Note = check.FailsAsRequired, fmt.Sprintf("line %d is no step of %s", line, report.Rejection.Action)
+		row.Verdict, row.Note = check.FailsAsRequired, fmt.Sprintf("line %d is no step of %s", line, judged.Rejection.Action)
+		row.Figures = []report.Figure{report.Trace(judged)}
 	}
 	t.Report(ctx, row, err)
 }

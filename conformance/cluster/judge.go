@@ -12,6 +12,7 @@ import (
 
 	"github.com/scarhw/scarhw/conformance/check"
 	"github.com/scarhw/scarhw/conformance/history"
+	"github.com/scarhw/scarhw/conformance/report"
 	"github.com/scarhw/scarhw/conformance/tracecheck"
 	"github.com/scarhw/scarhw/internal/local"
 )
@@ -140,6 +141,9 @@ func (t *Trial) CheckHistory(ctx context.Context) {
 		Name: "history", Checker: "porcupine", Verdict: check.Holds, Note: "linearizable",
 		Size: fmt.Sprintf("%d operations, %d answered", result.Operations, result.Answered),
 	}
+	if err == nil {
+		row.Figures = []report.Figure{report.History(h, result)}
+	}
 	if err == nil && result.Verdict != history.Linearizable {
 		err = errors.New(result.String())
 	}
@@ -167,22 +171,25 @@ func (t *Trial) validate(ctx context.Context, paths []string) tracecheck.Report 
 
 // CheckTraces has TLC judge what the replicas recorded.
 func (t *Trial) CheckTraces(ctx context.Context) {
-	report := t.validate(ctx, t.traces())
+	judged := t.validate(ctx, t.traces())
 	row := check.Row{
 		Name: "traces", Checker: "TLC", Verdict: check.Holds, Note: "every event is a step of the specs",
-		Size: fmt.Sprintf("%d events, %d instances", report.Events, report.Instances),
+		Size: fmt.Sprintf("%d events, %d instances", judged.Events, judged.Instances),
 	}
-	for _, notice := range report.Notices {
+	if judged.Verdict != tracecheck.Unknown {
+		row.Figures = []report.Figure{report.Trace(judged)}
+	}
+	for _, notice := range judged.Notices {
 		t.env.Logf("%s", notice)
 	}
-	if never := tracecheck.Unexercised(report); report.Err() == nil && len(never) > 0 {
+	if never := tracecheck.Unexercised(judged); judged.Err() == nil && len(never) > 0 {
 		t.env.Logf("this run took no step of %s", strings.Join(never, ", "))
 	}
-	err := report.Err()
-	if err == nil && report.Unjudged > 0 {
-		err = fmt.Errorf("%d events were not judged", report.Unjudged)
+	err := judged.Err()
+	if err == nil && judged.Unjudged > 0 {
+		err = fmt.Errorf("%d events were not judged", judged.Unjudged)
 	}
-	if err != nil && report.Verdict != tracecheck.Rejected {
+	if err != nil && judged.Verdict != tracecheck.Rejected {
 		row.Verdict = check.NoVerdict
 	}
 	t.Report(ctx, row, err)

@@ -7,6 +7,7 @@ import (
 	"strings"
 
 	"github.com/scarhw/scarhw/conformance/check"
+	"github.com/scarhw/scarhw/conformance/report"
 	"github.com/scarhw/scarhw/conformance/tracecheck"
 	"github.com/scarhw/scarhw/fpga/cardsim"
 )
@@ -52,13 +53,16 @@ func traceRow(runs []judged) check.Row {
 		}
 	}
 	for _, run := range runs {
-		for _, report := range run.reports {
-			if report.Verdict == tracecheck.Rejected {
-				fail(check.Violated, report.Err())
+		for _, r := range run.reports {
+			if r.Verdict == tracecheck.Rejected {
+				fail(check.Violated, r.Err())
 			}
-			fail(check.NoVerdict, report.Err())
-			events += report.Events
-			for action, count := range report.Actions {
+			if r.Verdict == tracecheck.Rejected || len(row.Figures) == 0 && r.Actions["Choose"] > 0 {
+				row.Figures = append(row.Figures, report.Trace(r))
+			}
+			fail(check.NoVerdict, r.Err())
+			events += r.Events
+			for action, count := range r.Actions {
 				actions[action] += count
 			}
 		}
@@ -100,14 +104,14 @@ func reportBugs(ctx context.Context, env *check.Env, checker tracecheck.Checker)
 	runs, err := validate(ctx, checker, planted)
 	for i, run := range runs {
 		row := check.Row{Name: "RTL that " + Bugs[i].Name, Checker: "Verilator, TLC"}
-		switch report := run.reports[0]; report.Verdict {
+		switch r := run.reports[0]; r.Verdict {
 		case tracecheck.Rejected:
-			row.Verdict = check.FailsAsRequired
-			row.Note = fmt.Sprintf("rejected at a %s in instance %d", strings.ToLower(report.Rejection.Action), report.Rejection.Instance)
+			row.Verdict, row.Figures = check.FailsAsRequired, []report.Figure{report.Trace(r)}
+			row.Note = fmt.Sprintf("rejected at a %s in instance %d", strings.ToLower(r.Rejection.Action), r.Rejection.Instance)
 		case tracecheck.Accepted:
 			row.Verdict, row.Detail = check.Violated, "the specs accepted the trace of a card with a planted bug"
 		default:
-			row.Detail = report.Err().Error()
+			row.Detail = r.Err().Error()
 		}
 		env.Report(row)
 	}

@@ -42,6 +42,9 @@ type Result struct {
 	// is nil unless the verdict is Violated and there was time to find it.
 	Culprit *Operation
 	Held    Value
+
+	// suspect is in the piece that is violated, or on which time ran out.
+	suspect *Operation
 }
 
 func (r Result) String() string {
@@ -81,19 +84,25 @@ func Check(h History, timeout time.Duration) (Result, error) {
 	if result.Answered == 0 {
 		return Result{}, ErrNothingAnswered
 	}
-	var pieces []piece
-	for _, key := range slices.Sorted(maps.Keys(keys)) {
-		pieces = append(pieces, cut(key, h.Initial, withoutUnseenWrites(keys[key]))...)
-	}
+	pieces := piecesOf(h, keys)
 	deadline := time.Now().Add(timeout)
 	verdicts := search(pieces, deadline)
 	if i := slices.Index(verdicts, porcupine.Illegal); i >= 0 {
-		result.Verdict, result.Key = Violated, pieces[i].key
+		result.Verdict, result.Key, result.suspect = Violated, pieces[i].key, pieces[i].operations[0]
 		result.Culprit, result.Held = pieces[i].explain(deadline)
 	} else if i := slices.Index(verdicts, porcupine.Unknown); i >= 0 {
-		result.Verdict, result.Key = Unknown, pieces[i].key
+		result.Verdict, result.Key, result.suspect = Unknown, pieces[i].key, pieces[i].operations[0]
 	}
 	return result, nil
+}
+
+func piecesOf(h History, keys map[string][]*Operation) (pieces []piece) {
+	for _, key := range slices.Sorted(maps.Keys(keys)) {
+		if ops := withoutUnseenWrites(keys[key]); len(ops) > 0 {
+			pieces = append(pieces, cut(key, h.Initial, ops)...)
+		}
+	}
+	return pieces
 }
 
 func search(pieces []piece, deadline time.Time) []porcupine.CheckResult {
@@ -137,10 +146,12 @@ func byKey(h History) map[string][]*Operation {
 		}
 	}
 	for _, ops := range keys {
-		slices.SortFunc(ops, func(a, b *Operation) int { return cmp.Compare(a.Began, b.Began) })
+		slices.SortFunc(ops, byBeginning)
 	}
 	return keys
 }
+
+func byBeginning(a, b *Operation) int { return cmp.Compare(a.Began, b.Began) }
 
 // withoutUnseenWrites drops the unanswered writes of a register whose values
 // nobody saw. Each would double the search, and can as well be put last.

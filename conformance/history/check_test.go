@@ -1,13 +1,11 @@
 package history
 
 import (
-	"bytes"
 	"errors"
 	"math"
 	"math/rand/v2"
 	"slices"
 	"strconv"
-	"strings"
 	"sync"
 	"testing"
 	"time"
@@ -188,21 +186,5 @@ func TestCheckAgreesWithTryingEveryOrder(t *testing.T) {
 	}
 	if verdicts[Linearizable] < 500 || verdicts[Violated] < 500 {
 		t.Errorf("the histories are one-sided: %v", verdicts)
-	}
-}
-
-func TestThePageShowsFaultsAndKeepsValuesText(t *testing.T) {
-	var r Recorder
-	r.Invoke(7, Write("<b>", "</script><img src=x>")).OK(Nil)
-	r.Fault("kill replica <2>")
-	r.Invoke(-1, Append("<b>", "&")).Info()
-	var page bytes.Buffer
-	if err := r.History().WriteHTML(&page, patience); err != nil {
-		t.Fatal(err)
-	}
-	// The page holds JSON, in which a lone \u003c would turn back into markup.
-	text := strings.ReplaceAll(page.String(), `\\u003c`, "≺")
-	if !strings.Contains(text, "kill replica ≺2") || !strings.Contains(text, "≺img") || strings.Contains(text, `\u003c`) {
-		t.Error("a value can become markup, or is missing")
 	}
 }

@@ -4,7 +4,6 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"io"
 	"os"
 	"slices"
 
@@ -121,30 +120,15 @@ func (rec *recording) addFiles(ctx context.Context, refuseCut bool) error {
 }
 
 func (rec *recording) addFile(ctx context.Context, index int) (cut []int, err error) {
-	path := rec.files[index]
-	file, err := os.Open(path)
-	if err != nil {
-		return nil, err
-	}
-	defer file.Close() //nolint:errcheck // it was only read
-	reader := trace.NewReader(path, file)
 	lastLine := 0
-	for ctx.Err() == nil {
-		e, err := reader.Read()
-		if err == io.EOF {
-			if cut = reader.Cut(); len(cut) > 0 && cut[len(cut)-1] > lastLine {
-				rec.noteCutEnd(index)
-			}
-			return cut, nil
-		} else if err != nil {
-			return nil, err
-		}
-		lastLine = reader.Line()
-		if err := rec.add(entry{Event: e, file: index, line: lastLine}); err != nil {
-			return nil, &textfile.Error{File: path, Line: lastLine, Cause: err}
-		}
+	cut, err = readFile(ctx, rec.files[index], func(e *trace.Event, line int) error {
+		lastLine = line
+		return rec.add(entry{Event: e, file: index, line: line})
+	})
+	if len(cut) > 0 && cut[len(cut)-1] > lastLine {
+		rec.noteCutEnd(index)
 	}
-	return nil, context.Cause(ctx)
+	return cut, err
 }
 
 func (rec *recording) noteCutEnd(file int) {

@@ -24,6 +24,7 @@ func (v Verdict) String() string { return [...]string{"no verdict", "accepted", 
 
 // Report is what became of one trace.
 type Report struct {
+	Trace   Trace
 	Verdict Verdict
 	// Rejection is set if the verdict is Rejected, and Problem if it is Unknown.
 	Rejection *Rejection

@@ -22,22 +22,7 @@ import (
 	"golang.org/x/sync/errgroup"
 
 	"github.com/scarhw/scarhw/apalache"
-	"github.com/scarhw/scarhw/trace"
 )
-
-// Trace is the record of one run of one cluster.
-type Trace struct {
-	paths  []string
-	name   string
-	events []trace.Event
-}
-
-// Files is a trace in one file per replica, or in one for all. If a replica's
-// events are in several files, give those oldest first.
-func Files(paths ...string) Trace { return Trace{paths: paths} }
-
-// Events is a trace in memory. Reports call it name, and count events from 1 as lines.
-func Events(name string, events []trace.Event) Trace { return Trace{name: name, events: events} }
 
 // Checker validates traces. The zero Checker is ready for use.
 type Checker struct {
@@ -87,6 +72,7 @@ func (c Checker) ValidateAll(ctx context.Context, traces []Trace) []Report {
 	reports := make([]Report, len(runs))
 	for i, r := range runs {
 		reports[i] = r.conclude()
+		reports[i].Trace = traces[i]
 	}
 	return reports
 }
