@@ -49,7 +49,10 @@ find_missing() {
 			need redis-server redis-server
 			need redis-cli redis-tools
 			;;
-		zookeeper) need /usr/share/zookeeper/bin/zkCli.sh zookeeper ;;
+		zookeeper)
+			need /usr/share/zookeeper/bin/zkCli.sh zookeeper
+			/usr/bin/python3 -c 'import kazoo' 2>/dev/null || packages+=(python3-kazoo)
+			;;
 		clients)
 			need python3 python3
 			python3 -m pip --version >/dev/null 2>&1 || packages+=(python3-pip)

@@ -36,7 +36,14 @@ func defineServeFlags(flags *flag.FlagSet) *server.Config {
 	flags.StringVar(&c.HTTPPassword, "http-password", "", "what HTTP requests must give, as a bearer token or by basic authentication")
 	flags.String("http-password-file", "", "a `FILE` that holds --http-password")
 	flags.BoolVar(&c.HTTPTLS, "http-tls", false, "give --http the same TLS as the client port")
-	flags.Var(&c.AllowUnauthenticated, "allow-unauthenticated", "listen beyond loopback without authentication: bare for all ports, or =clients,peers,http for some")
+	flags.Var(&c.AllowUnauthenticated, "allow-unauthenticated", "listen beyond loopback without authentication: bare for all ports, or =clients,peers,http,zookeeper for some")
+
+	flags.StringVar(&c.ZooKeeper.Listen, "zookeeper", "", "the `HOST:PORT` for ZooKeeper clients")
+	flags.StringVar(&c.ZooKeeper.Password, "zookeeper-password", "", "what ZooKeeper clients must give as digest credentials, with any user name")
+	flags.String("zookeeper-password-file", "", "a `FILE` that holds --zookeeper-password")
+	flags.BoolVar(&c.ZooKeeper.TLS, "zookeeper-tls", false, "give --zookeeper the same TLS as the client port")
+	flags.DurationVar(&c.ZooKeeper.MinSessionTimeout, "zookeeper-min-session", 4*time.Second, "the shortest session timeout that a ZooKeeper client gets")
+	flags.DurationVar(&c.ZooKeeper.MaxSessionTimeout, "zookeeper-max-session", 40*time.Second, "the longest")
 
 	flags.Var(&c.MaxValue, "max-value", "the largest key or value, a `SIZE` from 1KiB to 24MiB")
 	flags.Var(&c.MaxRequest, "max-request", "the largest request or transaction, a `SIZE` up to 48MiB (default 16MiB, or twice --max-value if that is more)")

@@ -22,6 +22,7 @@ type Config struct {
 	PeerListen, Listen, HTTP string
 	Data, Trace, Backend     string
 	MemoryOnly, TCPOnly      bool
+	ZooKeeper                ZooKeeperConfig
 
 	Password, HTTPPassword string
 	ClientTLS, PeerTLS     settings.TLSFiles
@@ -109,14 +110,15 @@ type Ports []string
 
 // The kinds of port.
 const (
-	clientPort = "clients"
-	peerPort   = "peers"
-	httpPort   = "http"
+	clientPort    = "clients"
+	peerPort      = "peers"
+	httpPort      = "http"
+	zooKeeperPort = "zookeeper"
 )
 
 // Set implements [flag.Value].
 func (p *Ports) Set(text string) error {
-	all := Ports{clientPort, peerPort, httpPort}
+	all := Ports{clientPort, peerPort, httpPort, zooKeeperPort}
 	if every, err := strconv.ParseBool(text); err == nil {
 		if *p = nil; every {
 			*p = all
@@ -160,6 +162,8 @@ func (c *Config) check() (err error) {
 		{c.ClientTLS.Given() && (c.ClientTLS.Cert == "" || c.ClientTLS.Key == ""), "TLS for clients needs both --tls-cert and --tls-key"},
 		{c.PeerTLS.Given() && (c.PeerTLS.Cert == "" || c.PeerTLS.Key == "" || c.PeerTLS.CA == ""), "TLS for peers needs all of --peer-cert, --peer-key and --peer-ca"},
 		{c.HTTPTLS && !c.ClientTLS.Given(), "--http-tls needs --tls-cert and --tls-key"},
+		{c.ZooKeeper.TLS && !c.ClientTLS.Given(), "--zookeeper-tls needs --tls-cert and --tls-key"},
+		{c.ZooKeeper.Listen != "" && (c.ZooKeeper.MinSessionTimeout <= 0 || c.ZooKeeper.MaxSessionTimeout < c.ZooKeeper.MinSessionTimeout), "--zookeeper-min-session must be above 0, and at most --zookeeper-max-session"},
 		{c.MaxValue < leastValue || c.MaxValue > mostValue, fmt.Sprintf("--max-value must be from %v to %v", settings.Size(leastValue), settings.Size(mostValue))},
 		{c.MaxRequest != 0 && (c.MaxRequest < c.MaxValue || c.MaxRequest > mostRequest), fmt.Sprintf("--max-request must be from --max-value to %v", settings.Size(mostRequest))},
 		{c.SnapshotAfter < 1, "--snapshot-after must be above 0"},

@@ -24,6 +24,7 @@ func (c *Config) checkExposure() error {
 		{clientPort, "--listen", c.Listen, c.Password != "" || verified, "--password-file or --tls-client-ca"},
 		peers,
 		{httpPort, "--http", c.HTTP, c.HTTPPassword != "" || c.HTTPTLS && verified, "--http-password-file"},
+		{zooKeeperPort, "--zookeeper", c.ZooKeeper.Listen, c.ZooKeeper.Password != "" || c.ZooKeeper.TLS && verified, "--zookeeper-password-file, or --zookeeper-tls with --tls-client-ca"},
 	} {
 		if e.address == "" {
 			continue

@@ -38,7 +38,7 @@ func (s *server) collect(metrics chan<- prometheus.Metric) {
 	if s.service.measures != nil {
 		measures = append(measures, s.service.measures()...)
 	}
-	for _, m := range measures {
+	for _, m := range append(measures, s.zooKeeper.measures()...) {
 		out.put(m.name, m.help, float64(m.value))
 	}
 }

@@ -39,6 +39,7 @@ type server struct {
 
 	clientTLS *tls.Config
 	service   *service
+	zooKeeper *zooKeeper
 	replica   *replica.Replica
 	store     *store.Server
 	backups   backups
@@ -66,6 +67,9 @@ func Run(ctx context.Context, config Config, logs io.Writer) (err error) {
 	}
 	if s.service.close != nil {
 		defer func() { err = errors.Join(err, s.service.close()) }()
+	}
+	if s.zooKeeper, err = s.service.withZooKeeper(); err != nil {
+		return err
 	}
 	// The directory comes before the ports, so that a second process is told the real reason.
 	if s.replica, err = config.openReplica(s.service, logger); err != nil {
@@ -95,7 +99,7 @@ func version() string {
 func (c *Config) openReplica(service *service, logger *slog.Logger) (_ *replica.Replica, err error) {
 	config := replica.Config{
 		ID: c.ID, Peers: c.Peers, Bind: c.PeerListen, TCPOnly: c.TCPOnly, Insecure: slices.Contains(c.AllowUnauthenticated, peerPort),
-		Kind: service.kind, Dir: c.Data, MemoryOnly: c.MemoryOnly, SnapshotAfter: int64(c.SnapshotAfter), MaxCommand: int(c.MaxRequest) + commandOverhead,
+		Kind: service.kind, Dir: c.Data, MemoryOnly: c.MemoryOnly, SnapshotAfter: int64(c.SnapshotAfter), MaxCommand: max(int(c.MaxRequest)+commandOverhead, leastZooKeeperCommand),
 		CallTimeout: c.RequestTimeout, MinTimeout: c.MinRoundTimeout, MaxTimeout: c.MaxRoundTimeout, TraceFile: c.Trace, Logger: logger,
 	}
 	if c.PeerTLS.Given() {
@@ -141,6 +145,11 @@ func (s *server) listen(serving *errgroup.Group, web *http.Server) error {
 		}
 		addresses = append(addresses, more...)
 	}
+	others, err := s.zooKeeper.listen(s, serving)
+	if err != nil {
+		return err
+	}
+	addresses = append(addresses, others...)
 	if c.HTTP != "" {
 		listener, err := net.Listen("tcp", c.HTTP)
 		if err != nil {
@@ -195,6 +204,7 @@ func (s *server) drain() {
 	defer cancel()
 	var fronts errgroup.Group
 	fronts.Go(func() error { return s.store.Shutdown(ctx) })
+	fronts.Go(func() error { return s.zooKeeper.drain(ctx) })
 	if s.service.drain != nil {
 		fronts.Go(func() error { return s.service.drain(ctx) })
 	}

@@ -14,6 +14,7 @@ import (
 
 	"github.com/scarhw/scarhw/replica"
 	"github.com/scarhw/scarhw/store"
+	"github.com/scarhw/scarhw/store/zookeeper"
 )
 
 // service is a state machine and the fronts on it. The fields after newStore are optional.
@@ -31,6 +32,8 @@ type service struct {
 	// close is called once the replica has closed, or has failed to open.
 	close    func() error
 	measures func() []measure
+
+	zookeeperBackend *zookeeper.Backend
 }
 
 type openService func(ctx context.Context, c *Config, backend *url.URL, log *slog.Logger) (*service, error)

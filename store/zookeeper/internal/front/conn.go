@@ -1,0 +1,246 @@
+package front
+
+import (
+	"context"
+	"errors"
+	"io"
+	"log/slog"
+	"math"
+	"net"
+	"sync/atomic"
+	"time"
+
+	"github.com/scarhw/scarhw/store/zookeeper/internal/jute"
+	"github.com/scarhw/scarhw/store/zookeeper/internal/tree"
+)
+
+const (
+	// A connection's buffer grows up to usualBuffer while reads fill it, and past that only for one request.
+	smallBuffer = 4 << 10
+	usualBuffer = 128 << 10
+	// A batch's replies are all in memory at once, so it takes only this many reads along.
+	maxReadsInBatch = 16
+	maxQueryBytes   = 1 << 20
+	// farewellTime is how long the last replies may take to reach a client.
+	farewellTime = time.Second
+
+	// inCall is when a client was last heard, while it is the one that waits.
+	inCall = math.MaxInt64
+)
+
+var errDropped = errors.New("its session moved or ended, it fell behind or silent, or the replica stopped serving")
+
+// conn is one client. It has at most one call to the cluster under way, which
+// keeps its requests in order. Those that arrive meanwhile make up the next call.
+type conn struct {
+	server *Server
+	socket net.Conn
+	out    outbox
+	client *tree.Client
+	// in[start:] was read and is not yet served.
+	in    []byte
+	start int
+
+	timeout time.Duration
+	heard   atomic.Int64
+	// stranger is set until it has a session, and has given any password that is required.
+	stranger atomic.Bool
+	opened   time.Duration
+
+	command []byte
+	reply   jute.Writer
+	// query is conn.answer, bound once. It takes frames off unanswered, or sets refusal.
+	query      func(time.Time)
+	unanswered []byte
+	refusal    error
+}
+
+func newConn(s *Server, socket net.Conn) *conn {
+	c := &conn{server: s, socket: socket, opened: s.now(), in: make([]byte, 0, smallBuffer)}
+	c.out.init(socket, &s.count)
+	c.query = c.answer
+	c.heard.Store(inCall)
+	c.stranger.Store(true)
+	return c
+}
+
+func (c *conn) serve(token int64) {
+	s := c.server
+	c.client = s.tree.Join(token, &c.out)
+	err := c.greet()
+	for err == nil {
+		err = c.serveNext()
+	}
+	s.tree.Leave(c.client)
+	level := slog.LevelDebug
+	if errors.As(err, new(violation)) {
+		s.count.protocolErrors.Add(1)
+		level = slog.LevelInfo
+	}
+	s.options.Logger.Log(context.Background(), level, "a ZooKeeper connection ended",
+		"client", c.socket.RemoteAddr(), "session", c.client.Session, "reason", err)
+	c.hangUp()
+}
+
+// violation is a fault of the client that ends its connection.
+type violation struct{ error }
+
+// hangUp lets the last replies arrive. To close with input unread would reset the connection, and lose them.
+func (c *conn) hangUp() {
+	giveUp := time.AfterFunc(farewellTime, c.out.Drop)
+	defer giveUp.Stop()
+	c.out.drain()
+	if half, ok := c.socket.(interface{ CloseWrite() error }); ok && !c.out.dropped.Load() && half.CloseWrite() == nil {
+		_, _ = io.Copy(io.Discard, c.socket)
+	}
+	_ = c.socket.Close() // nothing more can be done for this client
+}
+
+func (c *conn) stopReading() { _ = c.socket.SetReadDeadline(longAgo) } // fails only on a closed socket
+
+// await reads until need bytes are unserved. It moves the buffer.
+func (c *conn) await(need int) error {
+	for len(c.in)-c.start < need {
+		rest, size := c.in[c.start:], cap(c.in)
+		switch {
+		case len(rest) == size, len(c.in) == size && size < usualBuffer:
+			c.in = append(make([]byte, 0, 2*size), rest...)
+		case size > usualBuffer && need <= usualBuffer:
+			c.in = append(make([]byte, 0, usualBuffer), rest...)
+		case c.start > 0:
+			c.in = append(c.in[:0], rest...)
+		}
+		n, err := c.socket.Read(c.in[len(c.in):cap(c.in)])
+		if c.in, c.start = c.in[:len(c.in)+n], 0; n == 0 && err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+// peek waits for a whole request, and leaves it unserved.
+func (c *conn) peek() ([]byte, error) {
+	limit := jute.MaxFrame
+	if c.stranger.Load() {
+		limit = maxStrangerFrame
+	}
+	for {
+		record, _, need, err := jute.Cut(c.in[c.start:], limit)
+		switch {
+		case err != nil:
+			return nil, violation{err}
+		case need == 0 && len(record) < jute.HeaderSize:
+			return nil, violation{errors.New("a request has no header")}
+		case need == 0:
+			return record, nil
+		}
+		if err := c.await(need); err != nil {
+			return nil, err
+		}
+	}
+}
+
+// serveNext answers the next request, and as many behind it as can go along.
+func (c *conn) serveNext() error {
+	record, err := c.peek()
+	if err != nil {
+		return err
+	}
+	// Storing this before looking at dropped means that no client is answered once the reaper has given up on it.
+	if c.heard.Store(inCall); c.out.dropped.Load() {
+		return errDropped
+	}
+	s, began := c.server, c.server.now()
+	c.out.hold()
+	switch op := jute.OpOf(record); {
+	case op == jute.Auth || op != jute.Ping && c.stranger.Load():
+		c.consume(4 + len(record))
+		err = c.authenticate(record)
+	case op.Writes() || !s.vouchesAt(began, c.timeout):
+		err = c.submit(began)
+	case op == jute.Ping:
+		c.consume(4 + len(record))
+		c.sendHeader(jute.ReplyHeader{Xid: jute.PingXid, Zxid: s.tree.Stats().Zxid})
+	default:
+		err = c.read()
+	}
+	ended := s.now()
+	c.heard.Store(int64(ended))
+	s.count.timed(ended - began)
+	c.out.release()
+	return err
+}
+
+// consume marks whole requests as served.
+func (c *conn) consume(size int) {
+	var count uint64
+	for served := c.in[c.start : c.start+size]; len(served) > 0; count++ {
+		_, served, _, _ = jute.Cut(served, jute.MaxFrame)
+	}
+	c.start += size
+	c.server.count.received.Add(count)
+}
+
+func (c *conn) sendHeader(h jute.ReplyHeader) {
+	c.reply.Buf = c.reply.Buf[:0]
+	mark := c.reply.Begin()
+	c.reply.ReplyHeader(h)
+	c.reply.End(mark)
+	c.out.Send(c.reply.Buf)
+}
+
+// batch returns the whole requests at the front that the tree can take, with at most so many reads.
+func (c *conn) batch(reads int) []byte {
+	all := c.in[c.start:]
+	rest := all
+	for len(all)-len(rest) < usualBuffer {
+		record, after, _, _ := jute.Cut(rest, jute.MaxFrame)
+		op := jute.OpOf(record)
+		if !op.Writes() {
+			reads--
+		}
+		if len(record) < jute.HeaderSize || reads < 0 || op == jute.Auth || op != jute.Ping && c.stranger.Load() {
+			break
+		}
+		rest = after
+	}
+	return all[:len(all)-len(rest)]
+}
+
+// submit runs a batch through consensus. Reads behind a write go along, which is cheaper than a call of their own.
+func (c *conn) submit(began time.Duration) error {
+	frames := c.batch(maxReadsInBatch)
+	c.command = tree.AppendBatch(c.command[:0], c.client, frames)
+	c.consume(len(frames))
+	_, err := c.server.submit(c.server.calls, c.command)
+	if cap(c.command) > keptBuffer {
+		c.command = nil
+	}
+	if err == nil {
+		c.server.beatAt(began)
+	} else if err != tree.ErrClosed {
+		c.fail()
+	}
+	return err
+}
+
+func (c *conn) read() error {
+	c.unanswered = c.batch(math.MaxInt)
+	offered := len(c.unanswered)
+	err := c.server.cluster.Read(c.server.calls, c.query)
+	c.consume(offered - len(c.unanswered))
+	if c.unanswered, err = nil, errors.Join(err, c.refusal); err != nil {
+		c.fail()
+	}
+	return err
+}
+
+func (c *conn) answer(time.Time) {
+	c.unanswered, c.refusal = c.server.tree.Query(c.client, c.unanswered, maxQueryBytes)
+}
+
+// fail drops the connection without a reply, which is how ZooKeeper says that an outcome is unknown.
+func (c *conn) fail() {
+	c.server.count.failed.Add(1)
+	c.out.Drop()
+}

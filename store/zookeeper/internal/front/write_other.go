@@ -1,0 +1,7 @@
+//go:build !unix
+
+package front
+
+import "net"
+
+func nonBlockingWriter(net.Conn) func([]byte) int { return func([]byte) int { return 0 } }

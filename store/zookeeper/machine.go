@@ -1,0 +1,67 @@
+package zookeeper
+
+import (
+	"bufio"
+	"io"
+
+	"github.com/scarhw/scarhw/replica"
+	"github.com/scarhw/scarhw/store/zookeeper/internal/tree"
+)
+
+// Neighbour is a state machine that shares its cluster with the tree, as store.Engine does.
+// No command of its own may start with the byte 0xFA, and no snapshot with "scarhw-zookeeper\n".
+type Neighbour interface {
+	replica.StateMachine
+	replica.Digester
+}
+
+// Machine is a ZooKeeper tree beside another state machine. Until the tree is
+// first used, its snapshots and digests are those of the other alone. So a
+// cluster of that other machine can change to this one a replica at a time.
+type Machine struct {
+	tree      *tree.Tree
+	neighbour Neighbour
+}
+
+var _ Neighbour = (*Machine)(nil)
+
+// NewMachine returns an empty tree beside an empty neighbour.
+func NewMachine(neighbour Neighbour) *Machine { return &Machine{tree.New(), neighbour} }
+
+// Apply gives a command to whichever of the two it is for.
+func (m *Machine) Apply(cmd replica.Command) any {
+	if len(cmd.Data) > 0 && cmd.Data[0] == tree.Tag {
+		return m.tree.Apply(cmd)
+	}
+	return m.neighbour.Apply(cmd)
+}
+
+// Snapshot captures both.
+func (m *Machine) Snapshot() (io.WriterTo, error) {
+	other, err := m.neighbour.Snapshot()
+	if own := m.tree.Snapshot(); own != nil && err == nil {
+		return both{own, other}, nil
+	}
+	return other, err
+}
+
+type both struct{ first, second io.WriterTo }
+
+// WriteTo calls the second even if the first fails, since it is promised one call.
+func (b both) WriteTo(out io.Writer) (int64, error) {
+	n, err := b.first.WriteTo(out)
+	more, laterErr := b.second.WriteTo(out)
+	if err == nil {
+		err = laterErr
+	}
+	return n + more, err
+}
+
+// Restore replaces both. It also takes a snapshot of the neighbour alone.
+func (m *Machine) Restore(snapshot io.Reader) error {
+	in := bufio.NewReader(snapshot)
+	return m.tree.Restore(in, func() error { return m.neighbour.Restore(in) })
+}
+
+// Digest sums up both.
+func (m *Machine) Digest() uint64 { return m.tree.Digest() + m.neighbour.Digest() }
