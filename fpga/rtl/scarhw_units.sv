@@ -176,10 +176,12 @@ module scarhw_units #(
   assign send_data_o = send_data[s];
 
   assign note_sets_o = {live[r], suspect[r], locked[r], values[r]};
-  assign note_stamps_o = {stepped_at[r], letter_stamps[r]};
+  // A step that took no message would show an old one, or what the registers woke up with.
+  wire took_message = note_step_o == scarhw_pkg::StepReceive || note_step_o == scarhw_pkg::StepCatchUp;
+  assign note_stamps_o = {stepped_at[r], took_message ? letter_stamps[r] : 48'd0};
   assign note_instance_o = instances[r];
   assign note_step_o = steps[r];
-  assign note_details_o = {letter_rounds[r], froms[r], 6'd0, phases[r], lock_rounds[r], rounds[r]};
+  assign note_details_o = {took_message ? {letter_rounds[r], froms[r]} : 16'd0, 6'd0, phases[r], lock_rounds[r], rounds[r]};
 
   assign record_app_o = apps[r];
   assign record_sets_o = {record_filled[r], record_values[r]};
