@@ -18,6 +18,9 @@ var ErrRefuted = errors.New("a property does not hold")
 //go:embed proofs/*.svh
 var properties embed.FS
 
+//go:embed proofs/clock.svh
+var clock string
+
 // method is a way to prove properties, and how its output tells the verdict.
 type method struct {
 	script          string
@@ -45,20 +48,21 @@ type Proof struct {
 	Module     string
 	parameters []fpga.Parameter
 	method     method
-	// free names instances whose outputs may be anything, which only makes a proof stronger.
-	free []string
 }
 
 // Proofs lists them all.
 var Proofs = []Proof{
-	{"engine", []fpga.Parameter{{Name: "NODES", Value: 7}}, induction, nil},
-	{"sequencer", nil, induction, nil},
-	{"skid", []fpga.Parameter{{Name: "WIDTH", Value: 3}}, reachability, nil},
-	{"fifo", []fpga.Parameter{{Name: "WIDTH", Value: 3}, {Name: "LOG_DEPTH", Value: 2}}, reachability, nil},
-	{"frame_fifo", []fpga.Parameter{{Name: "WIDTH", Value: 2}, {Name: "LOG_DEPTH", Value: 2}}, reachability, nil},
-	{"card", fpga.Shape{Nodes: 3, ValueBytes: 8, Units: 2, Apps: 1, MTU: 200}.Parameters(), reachability, []string{
-		"u_units", "u_registers", "u_udp_rx", "u_frames", "u_parser", "u_placer",
-	}},
+	{"engine", []fpga.Parameter{{Name: "NODES", Value: 7}}, induction},
+	{"sequencer", nil, induction},
+	{"skid", []fpga.Parameter{{Name: "WIDTH", Value: 3}}, reachability},
+	{"fifo", []fpga.Parameter{{Name: "WIDTH", Value: 3}, {Name: "LOG_DEPTH", Value: 2}}, reachability},
+	{"frame_fifo", []fpga.Parameter{{Name: "WIDTH", Value: 2}, {Name: "LOG_DEPTH", Value: 2}}, reachability},
+	{"broadcaster", []fpga.Parameter{{Name: "UNITS", Value: 2}}, induction},
+	{"udp_tx", nil, reachability},
+	{"stamp", nil, induction},
+	{"mm2s", []fpga.Parameter{{Name: "APPS", Value: 2}}, induction},
+	{"s2mm", []fpga.Parameter{{Name: "RECORD_BEATS", Value: 113}}, induction},
+	{"axil", nil, induction},
 }
 
 // Prove shows that the properties hold in every reachable state, whatever the
@@ -70,14 +74,10 @@ func (p Proof) Prove(ctx context.Context, sources rtl.Sources) error {
 	}
 	// Yosys has no bind, so the properties are written into the module.
 	top, sources := "scarhw_"+p.Module, maps.Clone(sources)
-	if err := sources.Replace(top+".sv", "endmodule", string(text)+"endmodule"); err != nil {
+	if err := sources.Replace(top+".sv", "endmodule", clock+string(text)+"endmodule"); err != nil {
 		return err
 	}
-	var prepare string
-	for _, instance := range p.free {
-		prepare += fmt.Sprintf("proc %[1]s; cutpoint %[1]s/%s; ", top, instance)
-	}
-	prepare += "hierarchy -top " + top + "; proc; flatten; delete -output; opt_clean; wreduce -keepdc; memory_collect; opt_clean; "
+	const prepare = "proc; flatten; delete -output; opt_clean; wreduce -keepdc; memory_collect; opt_clean; "
 	output, err := design{sources, top, p.parameters}.run(ctx, "-formal", prepare+p.method.script, p.method.then...)
 	switch {
 	case err != nil || strings.Contains(output, p.method.proved):

@@ -9,12 +9,17 @@ import (
 
 // Each proof has a fault that it must refute, or its assumptions could be hiding everything.
 var canaries = map[string]struct{ file, right, wrong string }{
-	"engine":     {"scarhw_engine.sv", "locks_q >= quorum_i", "locks_q >= faults_i"},
-	"sequencer":  {"scarhw_sequencer.sv", "settled_i && !send_o && !note_o", "settled_i && !note_o"},
-	"skid":       {"scarhw_skid.sv", "valid_o <= valid_i || !ready_o", "valid_o <= valid_i"},
-	"fifo":       {"scarhw_fifo.sv", "push_i && !count_o[LOG_DEPTH]", "push_i"},
-	"frame_fifo": {"scarhw_frame_fifo.sv", "if (last_i && good_i && fits)", "if (last_i && fits)"},
-	"card":       {"scarhw_axil.sv", "if (rready_i) rvalid_o", "rvalid_o"},
+	"engine":      {"scarhw_engine.sv", "locks_q >= quorum_i", "locks_q >= faults_i"},
+	"sequencer":   {"scarhw_sequencer.sv", "settled_i && !send_o && !note_o", "settled_i && !note_o"},
+	"skid":        {"scarhw_skid.sv", "valid_o <= valid_i || !ready_o", "valid_o <= valid_i"},
+	"fifo":        {"scarhw_fifo.sv", "push_i && !count_o[LOG_DEPTH]", "push_i"},
+	"frame_fifo":  {"scarhw_frame_fifo.sv", "if (last_i && good_i && fits)", "if (last_i && fits)"},
+	"broadcaster": {"scarhw_broadcaster.sv", "if (advances) valid_o <= state_q == Send", "valid_o <= read_o"},
+	"udp_tx":      {"scarhw_udp_tx.sv", "ready_o = !valid_q || skid_ready", "ready_o = !valid_q"},
+	"stamp":       {"scarhw_stamp.sv", "second_q ? stamp_q", "second_q ? now_i"},
+	"mm2s":        {"scarhw_mm2s.sv", "!arvalid_o && requests", "requests"},
+	"s2mm":        {"scarhw_s2mm.sv", "if (awvalid_o && awready_i)", "if (awvalid_o)"},
+	"axil":        {"scarhw_axil.sv", "if (rready_i) rvalid_o", "rvalid_o"},
 }
 
 func TestProofs(t *testing.T) {

@@ -1,11 +1,9 @@
 // Entries come out once each and in order, and the count is right.
-logic f_reset = 1'b0;
 logic [WIDTH-1:0] f_in = '0, f_out = '0;
 
 always_comb assume (flush_i == !f_reset && data_i == f_in);
 
 always_ff @(posedge clk_i) begin
-  f_reset <= 1'b1;
   if (f_reset) begin
     if (push_i && count_o < 2 ** LOG_DEPTH) f_in <= f_in + 1'b1;
     if (pop_i && count_o > 0) f_out <= f_out + 1'b1;

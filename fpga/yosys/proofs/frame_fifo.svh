@@ -1,6 +1,6 @@
 // Only good frames come out, whole, without a pause, and with a gap after each.
 // A beat's data is whether its frame will end good, and whether it is the first.
-logic f_reset = 1'b0, f_past = 1'b0, f_first_in = 1'b1, f_first_out = 1'b1, f_good;
+logic f_first_in = 1'b1, f_first_out = 1'b1, f_good;
 
 always_comb begin
   assume (rst_i == !f_reset && (f_reset || !valid_i));
@@ -9,7 +9,6 @@ always_comb begin
 end
 
 always_ff @(posedge clk_i) begin
-  {f_past, f_reset} <= {f_reset, 1'b1};
   if (valid_i) {f_first_in, f_good} <= {last_i, data_i[1]};
   if (f_reset && valid_o) begin
     f_first_out <= last_o;

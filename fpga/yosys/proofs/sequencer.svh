@@ -1,5 +1,5 @@
 // What the sequencer promises the engine, the broadcaster and the host.
-logic f_reset = 1'b0, f_past = 1'b0, f_stepped;
+logic f_stepped;
 
 wire f_steps = propose_o || close_o || merge_o;
 
@@ -14,7 +14,7 @@ always_comb begin
 end
 
 always_ff @(posedge clk_i) begin
-  {f_past, f_reset, f_stepped} <= {f_reset, 1'b1, f_steps || clear_o};
+  f_stepped <= f_steps || clear_o;
   if (f_reset) begin
     assert (state_q <= Run);
     if (state_q == Load || state_q == Off || state_q == Stepped) assert (!send_o && !note_o);
