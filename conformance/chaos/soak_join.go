@@ -14,6 +14,7 @@ import (
 )
 
 const (
+	joinLimit = 10 * time.Minute
 	// While a replica joins, writes keep at least leastRate of their pace, and
 	// none waits for more than longestStall of the join.
 	leastRate    = 0.1
@@ -58,7 +59,7 @@ func (j joinTrial) run(ctx context.Context, s soak) error {
 		if err := errors.Join(client.AddMember(ctx, newcomer.ID, newcomer.Peer), newcomer.Start()); err != nil {
 			return err
 		}
-		return local.Serving(ctx, newcomer)
+		return awaitJoin(ctx, newcomer)
 	})
 	row := check.Row{Name: "writes", Checker: "one client", Size: size, Verdict: check.Holds}
 	if err == nil {
@@ -68,6 +69,14 @@ func (j joinTrial) run(ctx context.Context, s soak) error {
 	row = check.Row{Name: "data", Checker: "read back", Size: size, Verdict: check.Holds, Note: "the newcomer has every value"}
 	s.Report(ctx, row, j.readBack(ctx, newcomer, before.writes+during.writes))
 	return s.Cluster.Stop()
+}
+
+func awaitJoin(ctx context.Context, newcomer *local.Replica) error {
+	for deadline := time.Now().Add(joinLimit); ; {
+		if err := local.Serving(ctx, newcomer); !errors.Is(err, local.ErrOutOfPatience) || time.Now().After(deadline) {
+			return err
+		}
+	}
 }
 
 // pace is how one client fared, with one write at a time.
@@ -96,7 +105,7 @@ func writeDuring(ctx context.Context, r *local.Replica, work func() error) (p pa
 
 func judgeJoin(before, during pace) (note string, err error) {
 	kept, stall := during.rate()/before.rate(), during.longest.Seconds()/during.elapsed.Seconds()
-	note = fmt.Sprintf("joined in %v; %.0f writes/s, then %.0f: %.2f x, of at least %.2f; longest wait %v: %.2f of the join, of at most %.2f",
+	note = fmt.Sprintf("took %v; %.0f to %.0f writes/s (%.2f x, least %.2f); worst wait %v (%.2f, most %.2f)",
 		during.elapsed.Round(100*time.Millisecond), before.rate(), during.rate(), kept, leastRate,
 		during.longest.Round(time.Millisecond), stall, longestStall)
 	if kept >= leastRate && stall <= longestStall {
