@@ -3,7 +3,7 @@
 # With nothing missing it does nothing, and needs neither root nor a network.
 set -euo pipefail
 
-usage="usage: scripts/install.sh {java|redis|zookeeper|clients|rtl|net|deploy|peers|shellcheck}..."
+usage="usage: scripts/install.sh {java|redis|zookeeper|clients|rtl|net|deploy|peers|browser|shellcheck}..."
 search=$PATH:/usr/sbin:/sbin
 packages=()
 
@@ -82,6 +82,7 @@ find_missing() {
 			# The server is in this library; the package "zookeeper" adds only scripts and a desktop Java.
 			[[ -e /usr/share/java/zookeeper.jar ]] || packages+=(libzookeeper-java)
 			;;
+		browser) need chromium chromium ;;
 		shellcheck) need shellcheck shellcheck ;;
 		*) fail "there is no group '$group'; $usage" ;;
 		esac
