@@ -31,7 +31,7 @@ State 2: <Grow(2) line 5, col 9 to line 7, col 20 of module M>
 State 1: state invariant 0 violated.    E@10:00:00.001
 ConstInit == Rule = "paper"
 (* Initial state [_transition(0)] *)
-State0 == f = SetAsFun({}) /\ m = {} /\ x = -1
+State0 == Rule = "paper" /\ f = SetAsFun({}) /\ m = {} /\ x = -1
 (* State1 *)
 State1 ==
   f = SetAsFun({ <<1, {}>>, <<2, { 9, 10 }>> })

@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"fmt"
 	"regexp"
+	"slices"
 	"strconv"
 	"strings"
 )
@@ -33,7 +34,9 @@ func readPrinted(text string) (trace *Trace, line int, err error) {
 				p.fail(fmt.Errorf("the loop starts at state %d of %d", number, len(trace.States)))
 			}
 		default:
-			state := State{Vars: p.conjunction()}
+			// Apalache repeats the constants in each state.
+			isConstant := func(variable Pair) bool { return trace.Constants.Field(string(variable.Key.(Str))) != nil }
+			state := State{Vars: slices.DeleteFunc(p.conjunction(), isConstant)}
 			if len(trace.States) > 0 {
 				state.Action = cmp.Or(group(1), group(2))
 			}
