@@ -46,6 +46,11 @@ func Salvage(config Config, machine StateMachine, out io.Writer) (err error) {
 	return c.write(context.Background(), out)
 }
 
+// WriteBackup writes a state, as a state machine's Snapshot gave it, in the form that [Seed] takes.
+func WriteBackup(out io.Writer, state io.WriterTo) error {
+	return snapshot.Write(out, snapshot.Head{}, state)
+}
+
 // VerifyBackup reads a backup to its end. The error matches [ErrDamaged] if it is cut or altered.
 func VerifyBackup(backup io.Reader) error {
 	_, err := snapshot.Verify(backup)

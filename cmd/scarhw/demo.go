@@ -25,7 +25,11 @@ func init() {
 func defineDemo(flags *flag.FlagSet) runFunc {
 	replicas := flags.Int("replicas", 3, "how many processes")
 	restartAfter := flags.Duration("restart-after", 15*time.Second, "when a replica that was killed is started again; 0 is never")
+	backend := flags.String("backend", "", "redis, to start a redis-server behind each replica in place of the embedded engine")
 	return func(ctx context.Context, _ []string, stdout, _ io.Writer) error {
+		if *backend != "" && *backend != "redis" {
+			return fmt.Errorf("--backend is %q, and the demo can start only redis", *backend)
+		}
 		if *replicas < 1 || *replicas > popuc.MaxReplicas {
 			return fmt.Errorf("--replicas is %d, and must be from 1 to %d", *replicas, popuc.MaxReplicas)
 		}
@@ -40,7 +44,7 @@ func defineDemo(flags *flag.FlagSet) runFunc {
 		if err != nil {
 			return err
 		}
-		err = demo(ctx, *replicas, *restartAfter, local.Options{Binary: binary, Dir: dir}, stdout)
+		err = demo(ctx, *replicas, *restartAfter, local.Options{Binary: binary, Dir: dir, Redis: *backend == "redis"}, stdout)
 		if ctx.Err() != nil {
 			err = nil
 		}
@@ -67,6 +71,12 @@ func introduce(stdout io.Writer, members []*local.Replica, options local.Options
 	rows := [][]any{{"REPLICA", "PID", "REDIS", "METRICS"}}
 	for _, r := range members {
 		rows = append(rows, []any{r.ID, r.Pid(), r.Listen, "http://" + r.HTTP + "/metrics"})
+	}
+	if options.Redis {
+		rows[0] = append(rows[0], "BACK END", "ITS PID")
+		for i, r := range members {
+			rows[i+1] = append(rows[i+1], r.Redis.Address, r.Redis.Pid())
+		}
 	}
 	first, last := members[0], members[len(members)-1]
 	cli := func(r *local.Replica) string {

@@ -23,6 +23,7 @@ func defineServeFlags(flags *flag.FlagSet) *server.Config {
 	flags.StringVar(&c.Data, "data", "", "the data `DIR`, made if need be (required, unless --memory-only)")
 	flags.BoolVar(&c.MemoryOnly, "memory-only", false, "keep nothing on disk: the data lasts only while a quorum stays up")
 	flags.StringVar(&c.Backend, "backend", "", "the `URL` of this replica's own server to replicate, in place of the embedded engine")
+	flags.StringVar(&c.BackendData, "backend-data", "keep", "if a Redis back end holds data at the first start: keep it and refuse to start, seed a new cluster with it, or erase it")
 	flags.StringVar(&c.Trace, "trace", "", "append every protocol step to `FILE`, for scarhw trace validate")
 
 	flags.StringVar(&c.Password, "password", "", "what clients must give; other users can see a flag, so prefer SCARHW_PASSWORD or --password-file")

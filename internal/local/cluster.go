@@ -32,6 +32,8 @@ type Options struct {
 	// Binary is scarhw, and Dir receives each replica's data, log and trace.
 	Binary, Dir string
 	Trace       bool
+	// Redis puts a redis-server behind each replica.
+	Redis bool
 	// Prepare, if set, may change each new replica before its Peers is worked out.
 	Prepare func(*Replica) error
 }
@@ -70,6 +72,12 @@ func (c *Cluster) Grow() (*Replica, error) {
 	for _, address := range []*string{&r.Peer, &r.Listen, &r.HTTP} {
 		var err error
 		if *address, err = FreeAddress(); err != nil {
+			return nil, err
+		}
+	}
+	if c.options.Redis {
+		var err error
+		if r.Redis, err = newRedis(r, stem); err != nil {
 			return nil, err
 		}
 	}
@@ -113,9 +121,14 @@ func (c *Cluster) Members() []*Replica {
 // All are the replicas that were ever laid out.
 func (c *Cluster) All() []*Replica { return slices.Clone(c.all) }
 
-// Start starts the members that are not running, and waits until all serve.
+// Start starts the members and back ends that are not running, and waits until all serve.
 func (c *Cluster) Start(ctx context.Context) error {
 	for _, r := range c.Members() {
+		if r.Redis != nil && !r.Redis.Running() {
+			if err := r.Redis.Start(); err != nil {
+				return err
+			}
+		}
 		if r.Running() {
 			continue
 		}
@@ -142,6 +155,11 @@ func (c *Cluster) Stop() error {
 // Close kills whatever is still running.
 func (c *Cluster) Close() {
 	_ = Kill(c.all...) // it fails only for those that are gone
+	for _, r := range c.all {
+		if r.Redis != nil {
+			r.Redis.Kill()
+		}
+	}
 }
 
 // Serving waits until each replica holds a vote and answers a linearizable read.

@@ -31,6 +31,8 @@ type Replica struct {
 	// Data is a directory, and Log and Trace are files. Without Data it is memory-only.
 	Data, Log, Trace string
 	Flags            []string
+	// Redis is its back end, if it has one.
+	Redis *Redis
 	// Access is what a client needs beside the address.
 	Access admin.Access
 	// Within runs f where the replica lives, which may be other namespaces.
@@ -59,6 +61,9 @@ func (r *Replica) args() []string {
 	if r.Data == "" {
 		args = append(args, "--memory-only")
 	}
+	if r.Redis != nil {
+		args = append(args, "--backend", "redis://"+r.Redis.Address)
+	}
 	return append(args, r.Flags...)
 }
 
@@ -72,31 +77,42 @@ func (r *Replica) Start() error {
 	if r.Running() {
 		return fmt.Errorf("%v is running already", r)
 	}
-	log, err := os.OpenFile(r.Log, os.O_WRONLY|os.O_CREATE|os.O_APPEND, 0o600)
-	if err != nil {
-		return err
-	}
 	command := exec.Command(r.binary, r.args()...)
-	command.Env, command.Stdout, command.Stderr, command.SysProcAttr = Environ(), log, log, childAttributes()
+	command.Env = Environ()
+	p, err := spawn(command, r.Log, r.Within)
+	if err != nil {
+		return fmt.Errorf("starting %v: %w", r, err)
+	}
+	r.mutex.Lock()
+	defer r.mutex.Unlock()
+	r.process = p
+	return nil
+}
+
+// spawn starts a child whose output is appended to a file.
+func spawn(command *exec.Cmd, logPath string, within func(func() error) error) (*process, error) {
+	log, err := os.OpenFile(logPath, os.O_WRONLY|os.O_CREATE|os.O_APPEND, 0o600)
+	if err != nil {
+		return nil, err
+	}
+	defer func() { _ = log.Close() }() // the child has its own copy
+	command.Stdout, command.Stderr, command.SysProcAttr = log, log, childAttributes()
 	p, started := &process{ended: make(chan struct{})}, make(chan error)
 	go func() {
 		// The child is killed when the thread that made it ends.
 		runtime.LockOSThread()
 		defer runtime.UnlockOSThread()
-		err := r.Within(command.Start)
+		err := within(command.Start)
 		if started <- err; err == nil {
 			p.err = command.Wait()
 			close(p.ended)
 		}
 	}()
 	if err := <-started; err != nil {
-		return errors.Join(fmt.Errorf("starting %v: %w", r, err), log.Close())
+		return nil, err
 	}
 	p.Process = command.Process
-	r.mutex.Lock()
-	defer r.mutex.Unlock()
-	r.process = p
-	return log.Close()
+	return p, nil
 }
 
 func (r *Replica) latest() *process {
@@ -106,8 +122,9 @@ func (r *Replica) latest() *process {
 }
 
 // Running reports whether there is a process, which may be paused.
-func (r *Replica) Running() bool {
-	p := r.latest()
+func (r *Replica) Running() bool { return r.latest().running() }
+
+func (p *process) running() bool {
 	if p == nil {
 		return false
 	}

@@ -21,6 +21,7 @@ type Config struct {
 	Peers                    Peers
 	PeerListen, Listen, HTTP string
 	Data, Trace, Backend     string
+	BackendData              string
 	MemoryOnly, TCPOnly      bool
 	ZooKeeper                ZooKeeperConfig
 
@@ -166,6 +167,7 @@ func (c *Config) check() (err error) {
 		{c.ZooKeeper.Listen != "" && (c.ZooKeeper.MinSessionTimeout <= 0 || c.ZooKeeper.MaxSessionTimeout < c.ZooKeeper.MinSessionTimeout), "--zookeeper-min-session must be above 0, and at most --zookeeper-max-session"},
 		{c.MaxValue < leastValue || c.MaxValue > mostValue, fmt.Sprintf("--max-value must be from %v to %v", settings.Size(leastValue), settings.Size(mostValue))},
 		{c.MaxRequest != 0 && (c.MaxRequest < c.MaxValue || c.MaxRequest > mostRequest), fmt.Sprintf("--max-request must be from --max-value to %v", settings.Size(mostRequest))},
+		{!slices.Contains([]string{"", keepData, seedData, eraseData}, c.BackendData), fmt.Sprintf("--backend-data is %q: want keep, seed or erase", c.BackendData)},
 		{c.SnapshotAfter < 1, "--snapshot-after must be above 0"},
 		{c.MaxConnections < 1, "--max-connections must be at least 1"},
 		{c.RequestTimeout <= 0, "--request-timeout must be above 0"},

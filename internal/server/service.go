@@ -25,6 +25,7 @@ type service struct {
 	// newStore makes the front on --listen, which also serves status, member and snapshot.
 	newStore func(*replica.Replica, store.Options) (*store.Server, error)
 
+	backend replica.Backend
 	// listen starts any other front, and returns names and addresses for the log.
 	listen func(s *server, serving *errgroup.Group) ([]any, error)
 	// drain ends those fronts. It is called even if listen was not, or failed.

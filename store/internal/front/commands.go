@@ -91,6 +91,8 @@ var httpGuard = &localCommand{"post", -1, beforeAuth | neverQueued, func(c *conn
 	return resp.Error("ERR Protocol error: this port speaks the Redis protocol, not HTTP")
 }}
 
+func isHTTP(name []byte) bool { return resp.Is(name, "post") || resp.Is(name, "host:") }
+
 // resolve finds the local or the engine command for a request, and checks its arity.
 func resolve(args [][]byte) (*localCommand, *engine.Command, error) {
 	if command := engine.Lookup(args[0]); command != nil && command.Name != "watch" {
@@ -98,7 +100,7 @@ func resolve(args [][]byte) (*localCommand, *engine.Command, error) {
 	}
 	local := engine.ByName(localCommands, args[0])
 	switch {
-	case resp.Is(args[0], "post"), resp.Is(args[0], "host:"):
+	case isHTTP(args[0]):
 		local = httpGuard
 	case local == nil:
 		return nil, nil, unknownCommand(args)
@@ -112,10 +114,14 @@ func resolve(args [][]byte) (*localCommand, *engine.Command, error) {
 }
 
 func unknownCommand(args [][]byte) error {
-	const shown = 128
 	if reason := engine.ByName(unsupported, args[0]); reason != nil {
 		return resp.Errorf("ERR unsupported command '%s': %s", args[0], *reason)
 	}
+	return notRedis(args)
+}
+
+func notRedis(args [][]byte) error {
+	const shown = 128
 	var quoted string
 	for _, arg := range args[1:] {
 		if len(quoted) >= shown {

@@ -27,6 +27,7 @@ type conn struct {
 	args   [][]byte // of the requests in pipe; they point into stream's buffer
 	pipe   pipeline
 	txn    transaction
+	relay  *relay // nil with the embedded engine
 
 	authenticated bool
 	quit          bool
@@ -48,7 +49,7 @@ type profile struct {
 func newConn(s *Server, socket net.Conn, id uint64) *conn {
 	c := &conn{server: s, id: id, opened: time.Now(), profile: profile{protocol: 2}}
 	c.stream = stream{socket: socket, count: &s.count}
-	c.pipe.query = c.query
+	c.pipe.query, c.relay = c.query, newRelay(s.machine)
 	c.setAuthenticated(s.options.Password == "")
 	c.stream.setDeadline(c.opened.Add(greetingLimit))
 	return c
@@ -77,7 +78,7 @@ func (c *conn) serve() {
 	c.setAuthenticated(c.authenticated)
 	// Shutdown sets closing and then interrupts reads, so a deadline that was
 	// reset in between is noticed here.
-	for !c.quit && !c.server.closing.Load() && c.stream.fill() == nil {
+	for !c.quit && !c.server.closing.Load() && c.fill() == nil {
 		c.serveBuffered()
 		c.runPipeline()
 		c.flush()
@@ -136,7 +137,7 @@ func (c *conn) dropLargeBuffers() {
 }
 
 func (c *conn) dispatch(args [][]byte) {
-	local, command, err := resolve(args)
+	local, command, err := c.resolve(args)
 	switch {
 	case err != nil && local != nil && local.name == "exec":
 		c.runPipeline()
@@ -150,6 +151,8 @@ func (c *conn) dispatch(args [][]byte) {
 		c.refuseSize(resp.Errorf("ERR argument exceeds the limit of %d bytes", c.server.options.MaxValueBytes))
 	case c.txn.open && (local == nil || local.flags&neverQueued == 0):
 		c.enqueue(local, command, args)
+	case local == relayed:
+		c.relayRequest(args)
 	case local != nil:
 		c.runPipeline()
 		c.runLocal(local, args)

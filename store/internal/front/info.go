@@ -26,7 +26,7 @@ func (s *Server) infoSections() []infoSection {
 	heap := []metrics.Sample{{Name: "/memory/classes/heap/objects:bytes"}}
 	metrics.Read(heap)
 	var databases []any
-	for i, size := range s.engine.Sizes() {
+	for i, size := range s.sizes() {
 		if size.Keys > 0 {
 			databases = append(databases, "db"+strconv.Itoa(i), fmt.Sprintf("keys=%d,expires=%d,avg_ttl=0", size.Keys, size.Expiring))
 		}
@@ -36,7 +36,7 @@ func (s *Server) infoSections() []infoSection {
 			"redis_version", redisVersion, "scarhw_version", s.options.Version, "redis_mode", "standalone",
 			"arch_bits", strconv.IntSize, "process_id", os.Getpid(), "uptime_in_seconds", int64(time.Since(s.started).Seconds()),
 		}},
-		{"Clients", []any{"connected_clients", stats.Connections, "maxclients", s.options.MaxConnections, "blocked_clients", 0}},
+		{"Clients", []any{"connected_clients", stats.Connections, "maxclients", s.options.MaxConnections, "blocked_clients", s.count.blocked.Load()}},
 		{"Memory", []any{"used_memory", heap[0].Value.Uint64(), "maxmemory", 0, "maxmemory_policy", "noeviction"}},
 		{"Persistence", []any{"loading", 0}},
 		{"Stats", []any{

@@ -39,6 +39,10 @@ type pipeline struct {
 }
 
 func (c *conn) runPipeline() {
+	if c.relay != nil {
+		c.runRelayed()
+		return
+	}
 	p := &c.pipe
 	for p.next < len(p.requests) && !c.quit {
 		if p.stuck || p.requests[p.next].command.Writes {
@@ -126,11 +130,15 @@ func (c *conn) submit(batch []byte) (*engine.Result, error) {
 	if err == nil {
 		return result, nil
 	}
+	return nil, c.submitFailed(err)
+}
+
+func (c *conn) submitFailed(err error) error {
 	if !errors.Is(err, replica.ErrTooLarge) {
 		c.pipe.failure = errEarlierFailure{err}
 	}
 	certain := errors.Is(err, replica.ErrNotApplied) && !errors.Is(err, replica.ErrOutcomeUnknown)
-	return nil, clusterError{cause: err, maybeApplied: !certain}
+	return clusterError{cause: err, maybeApplied: !certain}
 }
 
 type errEarlierFailure struct{ cause error }

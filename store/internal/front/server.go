@@ -18,6 +18,7 @@ import (
 
 	"github.com/scarhw/scarhw/replica"
 	"github.com/scarhw/scarhw/store/internal/engine"
+	"github.com/scarhw/scarhw/store/internal/sidecar"
 )
 
 // Cluster is store.Cluster, which documents the methods.
@@ -38,10 +39,13 @@ const (
 // Server is the Redis front of one replica.
 type Server struct {
 	cluster Cluster
-	engine  *engine.Engine
-	options Options
-	started time.Time
-	count   counters
+	// The data is in engine, or else behind machine.
+	engine   *engine.Engine
+	machine  *sidecar.Machine
+	audience *audience
+	options  Options
+	started  time.Time
+	count    counters
 
 	ctx         context.Context // of clients' calls to the cluster
 	abandon     context.CancelFunc
@@ -58,16 +62,25 @@ type Server struct {
 
 // NewServer starts reclaiming expired keys.
 func NewServer(cluster Cluster, e *engine.Engine, options Options) (*Server, error) {
+	s, err := newServer(cluster, options)
+	if err != nil {
+		return nil, err
+	}
+	s.engine = e
+	s.running.Go(func() { s.sweep(s.serving) })
+	return s, nil
+}
+
+func newServer(cluster Cluster, options Options) (*Server, error) {
 	if err := options.complete(); err != nil {
 		return nil, err
 	}
 	s := &Server{
-		cluster: cluster, engine: e, options: options, started: time.Now(),
+		cluster: cluster, options: options, started: time.Now(),
 		refusals: make(chan struct{}, maxRefusals), conns: map[*conn]struct{}{},
 	}
 	s.ctx, s.abandon = context.WithCancel(context.Background())
 	s.serving, s.stopServing = context.WithCancel(s.ctx)
-	s.running.Go(func() { s.sweep(s.serving) })
 	return s, nil
 }
 
@@ -121,6 +134,7 @@ func (s *Server) admit(socket net.Conn) {
 		s.conns[c] = struct{}{}
 		s.running.Go(func() {
 			c.serve()
+			c.endRelay()
 			hangUp(socket)
 			s.mu.Lock()
 			defer s.mu.Unlock()
@@ -155,6 +169,9 @@ func (s *Server) openConns() []*conn {
 // Shutdown answers what was read, and closes every connection.
 func (s *Server) Shutdown(ctx context.Context) error {
 	defer s.abandon()
+	if s.machine != nil {
+		defer s.machine.Close()
+	}
 	s.stopServing()
 	s.mu.Lock()
 	s.closing.Store(true)

@@ -1,6 +1,11 @@
 package front
 
-import "sync/atomic"
+import (
+	"sync/atomic"
+
+	"github.com/scarhw/scarhw/store/internal/engine"
+	"github.com/scarhw/scarhw/store/internal/keyspace"
+)
 
 // Stats is store.Stats, which documents the fields.
 type Stats struct {
@@ -18,6 +23,17 @@ type counters struct {
 	notApplied, outcomeUnknown             atomic.Uint64
 	tooLarge, protocolErrors, authFailures atomic.Uint64
 	received, sent                         atomic.Uint64
+	blocked                                atomic.Int64
+}
+
+func (s *Server) sizes() (sizes [keyspace.Databases]engine.Size) {
+	if s.machine == nil {
+		return s.engine.Sizes()
+	}
+	for db, size := range s.machine.Sizes() {
+		sizes[db] = engine.Size(size)
+	}
+	return sizes
 }
 
 // Stats reads the counters and gauges.
@@ -37,7 +53,7 @@ func (s *Server) Stats() Stats {
 		BytesReceived:       n.received.Load(),
 		BytesSent:           n.sent.Load(),
 	}
-	for _, size := range s.engine.Sizes() {
+	for _, size := range s.sizes() {
 		stats.Keys += uint64(size.Keys)
 		stats.ExpiringKeys += uint64(size.Expiring)
 	}

@@ -10,6 +10,8 @@ import (
 // transaction is a connection's WATCH and MULTI state.
 type transaction struct {
 	watched map[watchedKey]uint64 // the revision at which each was first watched
+	// watching stands for watched with a sidecar, whose cluster holds the keys.
+	watching bool
 	// blind is set once a WATCH has failed. A client that did not wait for
 	// that reply must not get a transaction without its guard.
 	blind bool
@@ -73,12 +75,19 @@ func (c *conn) enqueue(local *localCommand, command *engine.Command, args [][]by
 		c.refuseSize(resp.Errorf("ERR transaction exceeds the limit of %d commands", limit))
 		return
 	}
-	if !t.doomed {
-		if err := c.reserve(argOverhead + sizeOf(args, argOverhead)); err != nil {
-			c.refuseSize(err)
-			return
+	var err error
+	switch {
+	case t.doomed:
+	case local == relayed:
+		err = c.queueRelayed(args)
+	default:
+		if err = c.reserve(argOverhead + sizeOf(args, argOverhead)); err == nil {
+			t.add(local, command, args)
 		}
-		t.add(local, command, args)
+	}
+	if err != nil {
+		c.refuseSize(err)
+		return
 	}
 	c.out.Status("QUEUED")
 }
@@ -123,10 +132,12 @@ func unwatch(c *conn, _ [][]byte) error {
 	return nil
 }
 
+const errWatchInMulti = resp.Error("ERR WATCH inside MULTI is not allowed")
+
 func watch(c *conn, args [][]byte) error {
 	t := &c.txn
 	if t.open {
-		return resp.Error("ERR WATCH inside MULTI is not allowed")
+		return errWatchInMulti
 	}
 	result, err := c.queryOrSubmit(engine.AppendRequest(engine.AppendHeader(nil, c.header(false)), c.db, args), false)
 	if err != nil {
@@ -155,17 +166,26 @@ func watch(c *conn, args [][]byte) error {
 	return nil
 }
 
-func exec(c *conn, _ [][]byte) error {
+// closeTransaction returns the transaction that EXEC is to run.
+func (c *conn) closeTransaction() (transaction, error) {
 	t := c.txn
 	if !t.open {
-		return resp.Error("ERR EXEC without MULTI")
+		return t, resp.Error("ERR EXEC without MULTI")
 	}
 	c.txn = transaction{}
 	if t.doomed {
-		return resp.Error("EXECABORT Transaction discarded because of previous errors.")
+		return t, resp.Error("EXECABORT Transaction discarded because of previous errors.")
 	}
 	if t.blind {
-		return resp.Error("EXECABORT Transaction discarded because WATCH failed.")
+		return t, resp.Error("EXECABORT Transaction discarded because WATCH failed.")
+	}
+	return t, nil
+}
+
+func exec(c *conn, _ [][]byte) error {
+	t, err := c.closeTransaction()
+	if err != nil {
+		return err
 	}
 	batch := engine.AppendHeader(c.pipe.batch[:0], c.header(true))
 	for name, revision := range t.watched {
@@ -182,16 +202,21 @@ func exec(c *conn, _ [][]byte) error {
 		c.out.NullArray()
 		return nil
 	}
-	c.out.Array(len(t.steps))
+	c.replySteps(t.steps, result.Reply)
+	return nil
+}
+
+// replySteps runs the local commands of a transaction among the replies to the rest.
+func (c *conn) replySteps(steps []step, reply func(i int) []byte) {
+	c.out.Array(len(steps))
 	next := 0
-	for _, s := range t.steps {
+	for _, s := range steps {
 		if s.local != nil {
 			c.runLocal(s.local, s.args)
 		} else {
-			c.out.Buf = append(c.out.Buf, result.Reply(next)...)
+			c.out.Buf = append(c.out.Buf, reply(next)...)
 			next++
 		}
 		c.flushIfFull()
 	}
-	return nil
 }

@@ -1,5 +1,6 @@
 // Package rdb writes and reads the payloads of DUMP and RESTORE in Redis's
-// own format, so that strings and hashes can move between the two.
+// own format, so that strings and hashes can move between the two. It also splits
+// an RDB file into such payloads.
 package rdb
 
 import (
@@ -21,6 +22,8 @@ const (
 	// The first byte of a length that needs more than 14 bits.
 	length32 = 0x80
 	length64 = 0x81
+	// The first byte of a string that is stored as an integer, or compressed.
+	int8Marker, int32Marker, compressedMarker = 0xc0, 0xc2, 0xc3
 )
 
 var jones = crc64.MakeTable(0x95ac9329ac4bc9b5)
@@ -28,8 +31,10 @@ var jones = crc64.MakeTable(0x95ac9329ac4bc9b5)
 // checksum undoes the inversions that Go's CRC has and Redis's lacks.
 func checksum(data []byte) uint64 { return ^crc64.Update(^uint64(0), jones, data) }
 
-func seal(payload []byte) []byte {
-	payload = binary.LittleEndian.AppendUint16(payload, dumpVersion)
+func seal(payload []byte) []byte { return sealAs(payload, dumpVersion) }
+
+func sealAs(payload []byte, version uint16) []byte {
+	payload = binary.LittleEndian.AppendUint16(payload, version)
 	return binary.LittleEndian.AppendUint64(payload, checksum(payload))
 }
 

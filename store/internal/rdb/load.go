@@ -127,7 +127,6 @@ func (r *reader) length(first byte) uint64 {
 }
 
 func (r *reader) string() []byte {
-	const int8Marker, int32Marker, compressedMarker = 0xc0, 0xc2, 0xc3
 	first := r.byte()
 	switch {
 	case int8Marker <= first && first <= int32Marker:

@@ -1,0 +1,120 @@
+package sidecar
+
+import (
+	"slices"
+	"strconv"
+
+	"github.com/google/btree"
+
+	"github.com/scarhw/scarhw/store/internal/resp"
+)
+
+const sweepChunk = 1000
+
+// deadlines lists every key of the back end that has one. It may also list keys that
+// have lost theirs, and so differ between replicas: the back end has the last word.
+type deadlines [databases]schedule
+
+type schedule struct {
+	byKey  map[string]int64
+	byTime *btree.BTreeG[deadline]
+	// pruned is the last key that prune looked at.
+	pruned deadline
+}
+
+type deadline struct {
+	at  int64
+	key string
+}
+
+func (s *schedule) set(key string, at int64) {
+	if s.byKey == nil {
+		s.byKey = map[string]int64{}
+		s.byTime = btree.NewG(32, func(a, b deadline) bool { return a.at < b.at || a.at == b.at && a.key < b.key })
+	}
+	s.drop(key)
+	s.byKey[key] = at
+	s.byTime.ReplaceOrInsert(deadline{at, key})
+}
+
+func (s *schedule) drop(key string) {
+	if at, listed := s.byKey[key]; listed {
+		delete(s.byKey, key)
+		s.byTime.Delete(deadline{at, key})
+	}
+}
+
+func (s *schedule) first() (deadline, bool) {
+	if len(s.byKey) == 0 {
+		return deadline{}, false
+	}
+	return s.byTime.Min()
+}
+
+// earliest is 0 if there is none.
+func (d *deadlines) earliest() (at int64) {
+	for db := range d {
+		if first, ok := d[db].first(); ok && (at == 0 || first.at < at) {
+			at = max(first.at, 1)
+		}
+	}
+	return at
+}
+
+func (w *worker) anyDue(time int64) bool {
+	if w.reports {
+		w.flush()
+	}
+	earliest := w.deadlines.earliest()
+	return earliest != 0 && earliest < time
+}
+
+// advance deletes all keys that are due, so that no command can meet one.
+func (w *worker) advance(time int64) {
+	if time <= w.Now {
+		return
+	}
+	if w.Now = time; !w.anyDue(time) {
+		return
+	}
+	for db := range w.deadlines {
+		var keys []string
+		s := &w.deadlines[db]
+		for first, ok := s.first(); ok && first.at < time; first, ok = s.first() {
+			s.drop(first.key)
+			keys = append(keys, first.key)
+		}
+		for chunk := range slices.Chunk(keys, sweepChunk) {
+			w.use(db, w.resp3)
+			w.writes = true
+			w.must(slices.Concat([]string{"FCALL", "scarhw_sweep", strconv.Itoa(len(chunk))}, chunk, []string{strconv.FormatInt(time, 10)})...)
+			if len(w.out) >= exchangeBytes {
+				w.flush()
+			}
+		}
+	}
+}
+
+// prune forgets keys that were deleted before their time, once they are most of a list.
+func (w *worker) prune(sizes [databases]Size) {
+	const slack, perTurn = 1000, 20_000
+	for db, size := range sizes {
+		s, left := &w.deadlines[db], perTurn
+		if len(s.byKey) <= 2*size.Expiring+slack {
+			continue
+		}
+		w.use(db, w.resp3)
+		s.byTime.AscendGreaterOrEqual(s.pruned, func(d deadline) bool {
+			w.send(func(at resp.Reply) {
+				if at.Int() < 0 {
+					s.drop(d.key)
+				}
+			}, "PEXPIRETIME", d.key)
+			s.pruned, left = d, left-1
+			return left > 0
+		})
+		if w.flush(); left > 0 {
+			s.pruned = deadline{}
+		}
+	}
+}
