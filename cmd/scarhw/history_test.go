@@ -60,7 +60,5 @@ func TestHistoryCheck(t *testing.T) {
 	} {
 		c.try(t, "history", "check")
 	}
-	if drawn, err := os.ReadFile(page); err != nil || !strings.Contains(string(drawn), "kill replica 2") {
-		t.Errorf("the page lacks the fault: %v", err)
-	}
+	wantDrawn(t, page, "kill replica 2")
 }

@@ -3,6 +3,8 @@ package cluster
 import (
 	"context"
 	"errors"
+	"os"
+	"path/filepath"
 	"regexp"
 	"strings"
 	"testing"
@@ -16,12 +18,17 @@ import (
 
 func TestMain(m *testing.M) { localtest.Main(m) }
 
-func runAsStage(t *testing.T, run func(context.Context, *check.Env) error) (status int, table string) {
+func runAsStage(t *testing.T, run func(context.Context, *check.Env) error) (status int, table, page string) {
 	t.Setenv("TMPDIR", t.TempDir())
 	var out strings.Builder
-	status = check.Run(t.Context(), []check.Stage{{Name: "cluster", Run: run}}, check.Options{Out: &out, Progress: t.Output()})
+	options := check.Options{Out: &out, Progress: t.Output(), Report: filepath.Join(t.TempDir(), "report.html")}
+	status = check.Run(t.Context(), []check.Stage{{Name: "cluster", Run: run}}, options)
 	t.Log("\n" + out.String())
-	return status, out.String()
+	drawn, err := os.ReadFile(options.Report)
+	if err != nil {
+		t.Fatal(err)
+	}
+	return status, out.String(), string(drawn)
 }
 
 func requireRows(t *testing.T, table string, verdict check.Verdict, names ...string) {
@@ -33,8 +40,17 @@ func requireRows(t *testing.T, table string, verdict check.Verdict, names ...str
 	}
 }
 
+func requireDrawn(t *testing.T, page string, wants ...string) {
+	t.Helper()
+	for _, want := range wants {
+		if !strings.Contains(page, want) {
+			t.Errorf("the report lacks %q", want)
+		}
+	}
+}
+
 func TestStage(t *testing.T) {
-	status, table := runAsStage(t, func(ctx context.Context, env *check.Env) error {
+	status, table, page := runAsStage(t, func(ctx context.Context, env *check.Env) error {
 		return runStage(ctx, env, localtest.Binary(t), 400*time.Millisecond)
 	})
 	if status != check.ExitHolds {
@@ -42,11 +58,12 @@ func TestStage(t *testing.T) {
 	}
 	requireRows(t, table, check.Holds, "serves", "writes", "history", "traces")
 	requireRows(t, table, check.FailsAsRequired, "control")
+	requireDrawn(t, page, "kill -9 replica 3", "the first that a restart meets", "Rejected: changed.trace.jsonl")
 }
 
 // A memory-only cluster that is killed whole does lose its data. The checks must see that.
 func TestLostDataIsFound(t *testing.T) {
-	status, table := runAsStage(t, func(ctx context.Context, env *check.Env) (err error) {
+	status, table, page := runAsStage(t, func(ctx context.Context, env *check.Env) (err error) {
 		trial, err := NewTrial(env, "cluster")
 		if err != nil {
 			return err
@@ -82,4 +99,5 @@ func TestLostDataIsFound(t *testing.T) {
 		t.Errorf("the exit status is %d", status)
 	}
 	requireRows(t, table, check.Violated, "writes", "history")
+	requireDrawn(t, page, "fits no order&lt;/button")
 }

@@ -14,7 +14,7 @@ const (
 	bandHeight  = 22
 	stepGap     = 10
 	// roundWidth leaves room for a round's name.
-	roundWidth = 64
+	roundWidth = 84
 	lockIcon   = 15
 )
 
@@ -37,6 +37,7 @@ func (p *panel) layOut() {
 		}
 		position(order, floors)
 	}
+	postponeBallots(order)
 	moot := descendants(order, func(s *step) bool { return s == p.rejected })
 	for _, s := range order {
 		s.moot = moot[s]
@@ -91,7 +92,7 @@ func position(order []*step, floors map[*step]int) {
 			s.x = max(s.x, c.roundEnds)
 		}
 		for _, cause := range s.causes {
-			s.x = max(s.x, cause.end()+flight(cause.lane, s.lane))
+			s.x = max(s.x, cause.end()+s.lag(cause))
 		}
 		for _, b := range s.badges {
 			s.width += b.width()
@@ -100,6 +101,26 @@ func position(order []*step, floors map[*step]int) {
 			c.roundEnds = s.end() + roundWidth
 		}
 		cursors[s.lane] = c
+	}
+}
+
+// postponeBallots moves each step of a ballot up to what waits for it, so that its arrows do not cross the rounds.
+func postponeBallots(order []*step) {
+	latestEnd, following := map[*step]int{}, map[*lane]*step{}
+	for _, s := range slices.Backward(order) {
+		if end, awaited := latestEnd[s]; awaited && len(s.badges) > 0 && s.badges[0].class == ballot {
+			if next := following[s.lane]; next != nil {
+				end = min(end, next.x-stepGap)
+			}
+			s.x = max(s.x, end-s.width)
+		}
+		following[s.lane] = s
+		for _, cause := range s.causes {
+			end := s.x - s.lag(cause)
+			if earlier, known := latestEnd[cause]; !known || end < earlier {
+				latestEnd[cause] = end
+			}
+		}
 	}
 }
 
@@ -124,10 +145,21 @@ func descendants(order []*step, source func(*step) bool) map[*step]bool {
 
 func (s *step) end() int { return s.x + s.width }
 
+// lag is the least room between a cause and s. Ballots have few arrows, and learners none.
+func (s *step) lag(cause *step) int {
+	switch s.event.Kind {
+	case trace.Receive, trace.CatchUp:
+		return flight(cause.lane, s.lane)
+	case trace.Learn:
+		return 0
+	}
+	return flight(cause.lane, s.lane) / 3
+}
+
 // flight is how far right a message travels at least. Longer ones slant more, so that arrows do not overlap.
 func flight(from, to *lane) int {
 	distance := max(from.index-to.index, to.index-from.index)
-	return 30 + 14*min(distance, 8)
+	return 38 + 18*min(distance, 8)
 }
 
 func (b badge) width() int {

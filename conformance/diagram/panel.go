@@ -189,7 +189,7 @@ func fateOf(sender *step, receiver *lane) (class, fate string) {
 		}
 		return untaken, "its sender was already a suspect"
 	}
-	return untaken, "not waited for"
+	return untaken, "not used"
 }
 
 func (b *builder) markDisagreement() {

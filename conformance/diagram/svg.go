@@ -82,7 +82,9 @@ func (c *canvas) panel(p *panel) {
 		}
 	}
 	for _, a := range p.arrows {
-		right = max(right, a.from.end()+flight(a.from.lane, a.lane)+margin)
+		if a.to == nil {
+			right = max(right, a.from.end()+flight(a.from.lane, a.lane)+margin)
+		}
 	}
 	c.width = max(c.width, right, margin+textWidth(p.title)*5/4)
 	c.text("heading", margin, c.y+14, p.title)
@@ -121,10 +123,11 @@ func (c *canvas) lane(l *lane, right int) {
 			end = l.steps[i+1+n].x
 		}
 		c.tag(`<rect class="%s" x="%d" y="%d" width="%d" height="%d"/>`,
-			[]string{"even", "odd"}[s.opens&1], s.end(), y-bandHeight/2, end-s.end(), bandHeight)
-		c.text("aside", s.end()+8, y+4, fmt.Sprint("round ", s.opens))
+			bandClass(s), s.end(), y-bandHeight/2, end-s.end(), bandHeight)
 	}
 }
+
+func bandClass(s *step) string { return []string{"even", "odd"}[s.opens&1] }
 
 func mootClass(s *step) string {
 	if s != nil && s.moot {
@@ -142,6 +145,9 @@ func (c *canvas) step(s *step) {
 	for _, b := range s.badges {
 		c.badge(b, x, y)
 		x += b.width()
+	}
+	if s.opens > 0 {
+		c.text("aside on-"+bandClass(s), x+6, y+4, fmt.Sprint("round ", s.opens))
 	}
 	c.tag(`</g>`)
 }
@@ -201,7 +207,10 @@ func (c *canvas) rejection(s *step, reason string) {
 	const ring = 4
 	var lines []string
 	for line := range strings.Lines("Rejected: " + reason) {
-		lines = append(lines, wrap(strings.TrimRight(line, "\n"), reasonChars)...)
+		indent := ""
+		for _, part := range wrap(strings.TrimRight(line, "\n"), reasonChars) {
+			lines, indent = append(lines, indent+part), "            "
+		}
 	}
 	if len(lines) > reasonLines {
 		lines = append(lines[:reasonLines-1], "…")
@@ -226,7 +235,7 @@ func (c *canvas) rejection(s *step, reason string) {
 func (c *canvas) legend(panels []*panel) {
 	x := margin
 	for _, entry := range []struct{ class, meaning string }{
-		{taken, "message"}, {dropped, "lost or too late"}, {untaken, "not waited for"},
+		{taken, "message"}, {dropped, "lost or too late"}, {untaken, "sent, but not used"},
 		{toSuspect, "sent to a suspect"}, {ofBallot, "message of a ballot"},
 	} {
 		if slices.ContainsFunc(panels, func(p *panel) bool {

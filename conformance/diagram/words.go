@@ -36,7 +36,7 @@ func badgesOf(e *trace.Event, before trace.State) []badge {
 	case trace.Promise:
 		return inBallot("promises", voteText(e.Vote))
 	case trace.Accept:
-		return inBallot("carries in", valueSet(e.Values))
+		return one(ballot, fmt.Sprint("ballot ", e.Ballot), "carries "+valueSet(e.Values))
 	case trace.Acknowledge:
 		return inBallot("votes in", valueSet(e.Values))
 	case trace.Install:
@@ -85,9 +85,9 @@ func voteText(v *trace.Vote) string {
 	case v == nil || v.Ballot == 0 && v.Round == 0:
 		return "no vote"
 	case v.Ballot == 0:
-		return fmt.Sprintf("lock %s of round %d", valueSet(v.Values), v.Round)
+		return fmt.Sprintf("lock %s, round %d", valueSet(v.Values), v.Round)
 	}
-	return fmt.Sprintf("vote %s of %d", valueSet(v.Values), v.Ballot)
+	return fmt.Sprintf("vote %s in %d", valueSet(v.Values), v.Ballot)
 }
 
 // valueSet names a trace's values by their proposers, and a spec's as they are.

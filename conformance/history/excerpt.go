@@ -6,7 +6,7 @@ import (
 )
 
 // maxBars is about as many operations as a browser lays out in a few seconds.
-const maxBars = 5000
+const maxBars = 8000
 
 // excerpt is the part of a history that a page shows.
 type excerpt struct {

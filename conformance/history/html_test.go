@@ -74,8 +74,8 @@ func TestAnUnansweredOperationHidesNoLaterOne(t *testing.T) {
 
 func TestALongHistoryIsDrawnAroundItsFaultAndItsViolation(t *testing.T) {
 	var r Recorder
-	for i := range 4 * maxBars {
-		if r.Invoke(0, Write("k", fmt.Sprint(i))).OK(Nil); i == 2*maxBars {
+	for i := range 2 * maxBars {
+		if r.Invoke(0, Write("k", fmt.Sprint(i))).OK(Nil); i == maxBars {
 			r.Fault("pause")
 		}
 	}
@@ -88,7 +88,7 @@ func TestALongHistoryIsDrawnAroundItsFaultAndItsViolation(t *testing.T) {
 		}
 	}
 	for text, want := range map[string]bool{
-		`read("k") -> 0`: true, fmt.Sprintf(`write("k", %d) -> ok`, 2*maxBars): true, `write("k", 0) -> ok`: false,
+		`read("k") -> 0`: true, fmt.Sprintf(`write("k", %d) -> ok`, maxBars): true, `write("k", 0) -> ok`: false,
 	} {
 		if slices.Contains(bars, text) != want {
 			t.Errorf("%s: drawn is %v", text, !want)

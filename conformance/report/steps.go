@@ -78,8 +78,8 @@ func keyText(key itf.Value) string {
 	return key.String()
 }
 
-// changes goes into functions whose domain stays, and into sets of anything but plain values.
-func changes(path string, before, after itf.Value) (all []change) {
+// changes goes into functions, and into sets of anything but plain values.
+func changes(path string, before, after itf.Value) []change {
 	if before == nil {
 		return []change{{path, []part{{added, after.String()}}}}
 	}
@@ -88,15 +88,8 @@ func changes(path string, before, after itf.Value) (all []change) {
 	}
 	oldFunc, wasFunc := before.(itf.Func)
 	newFunc, isFunc := after.(itf.Func)
-	if wasFunc && isFunc && slices.EqualFunc(oldFunc, newFunc, func(a, b itf.Pair) bool { return a.Key.String() == b.Key.String() }) {
-		for i, pair := range newFunc {
-			inner := path + "[" + pair.Key.String() + "]"
-			if _, isField := pair.Key.(itf.Str); isField {
-				inner = path + "." + keyText(pair.Key)
-			}
-			all = append(all, changes(inner, oldFunc[i].Value, pair.Value)...)
-		}
-		return all
+	if wasFunc && isFunc {
+		return pointChanges(path, oldFunc, newFunc)
 	}
 	oldSet, wasSet := before.(itf.Set)
 	newSet, isSet := after.(itf.Set)
@@ -104,6 +97,29 @@ func changes(path string, before, after itf.Value) (all []change) {
 		return slices.Concat(lacking(path, "loses ", removed, oldSet, newSet), lacking(path, "gains ", added, newSet, oldSet))
 	}
 	return []change{{path, []part{{removed, before.String()}, {unmarked, " → "}, {added, after.String()}}}}
+}
+
+func pointChanges(path string, before, after itf.Func) (all []change) {
+	at := func(key itf.Value) string {
+		if _, isField := key.(itf.Str); isField {
+			return path + "." + keyText(key)
+		}
+		return path + "[" + key.String() + "]"
+	}
+	old := map[string]itf.Value{}
+	for _, pair := range before {
+		old[pair.Key.String()] = pair.Value
+	}
+	for _, pair := range after {
+		all = append(all, changes(at(pair.Key), old[pair.Key.String()], pair.Value)...)
+		delete(old, pair.Key.String())
+	}
+	for _, pair := range before {
+		if old[pair.Key.String()] != nil {
+			all = append(all, change{at(pair.Key), []part{{removed, pair.Value.String()}}})
+		}
+	}
+	return all
 }
 
 func isCompound(v itf.Value) bool {
