@@ -20,8 +20,6 @@ import (
 //
 // Silence counts only while this replica serves. After an outage every session has its whole timeout again.
 const (
-	// A replica that has not served for this long sends its clients elsewhere.
-	unreadyLimit = 3 * time.Second
 	// A look that comes this late means that the process was paused.
 	pauseLimit = time.Second
 
@@ -83,8 +81,8 @@ func (r *reaper) run() {
 			r.readyAt = now
 			r.expireSessions(now)
 			r.reapContainers(now)
-		} else if now-r.readyAt > unreadyLimit {
-			r.dropClients()
+		} else {
+			r.sendElsewhere(now - r.readyAt)
 		}
 	}
 }
@@ -97,10 +95,11 @@ func (r *reaper) dropStrangers(now time.Duration) {
 	}
 }
 
-// dropClients spares the connections that have no session, such as those of four-letter words.
-func (r *reaper) dropClients() {
+// sendElsewhere drops the clients that have waited a quarter of their timeout for this replica to serve again.
+// Those in a call are left to its own time limit.
+func (r *reaper) sendElsewhere(outage time.Duration) {
 	for _, c := range r.openConns() {
-		if c.heard.Load() != inCall {
+		if c.heard.Load() != inCall && outage > c.timeout/4 {
 			c.out.Drop()
 		}
 	}
