@@ -63,12 +63,17 @@ type Result struct {
 	Reason string
 	// Complete is whether every behaviour was covered to its end, rather than to a bound.
 	Complete bool
+	// Disabled is whether Apalache found some kind of step impossible at some depth.
+	Disabled bool
 	// States is the number of distinct states that TLC found.
 	States int64
 	// ExitCode is the checker's own, or -1 if it was killed.
 	ExitCode int
 	// Output is the first and last MiB of what the checker printed, with any counterexample.
-	Output  string
+	Output string
+	// ITF holds Apalache's counterexamples, each as JSON in the Informal Trace Format. A witness is a
+	// counterexample to its negation. There is one, unless the job asks for more with --max-error.
+	ITF     [][]byte
 	Elapsed time.Duration
 }
 

@@ -42,6 +42,8 @@ type Model struct {
 	Complete bool
 	// Inductive says that Init is any state in which the invariants hold, so that one step covers every run.
 	Inductive bool
+	// EveryStep demands that Apalache find each kind of step possible, so that none passes for being ruled out.
+	EveryStep bool
 	// Args and JVMFlags are added to the job. They are for Checker, and a fallback drops them.
 	Args, JVMFlags []string
 	// MustFail demands a violation of the model's one invariant or property.
@@ -49,7 +51,7 @@ type Model struct {
 
 	// Fallback is what TLC checks when Apalache is absent. With nil the model is then not run.
 	Fallback *Fallback
-	// Cost is a rough run time. The longest models start first, and TLC tunes Java for brief ones.
+	// Cost is a rough run time. The longest models start first and get more time, and TLC tunes Java for brief ones.
 	Cost time.Duration
 	// Long keeps a model out of the default stages.
 	Long bool
@@ -65,6 +67,17 @@ type Fallback struct {
 // briefRun is the cost below which Java's optimising compiler takes more time than it saves.
 const briefRun = 5 * time.Second
 
+// patience is how many times its cost a model may take, where that is more than DefaultTimeout.
+const patience = 20
+
+// funArrays is over twice as fast on the rounds as the default encoding, but marked experimental.
+const funArrays = "--smt-encoding=funArrays"
+
+// tuned adds to Apalache's tuning options two settings of Z3 that make these mostly Boolean problems three times as fast.
+func tuned(options ...string) string {
+	return "--tuning-options=" + strings.Join(append(options, "z3.smt.relevancy=0", "z3.smt.arith.solver=2"), ":")
+}
+
 var table []Model
 
 // register adds to the table. Each models_*.go file calls it from init.
@@ -72,6 +85,15 @@ func register(models ...Model) { table = append(table, models...) }
 
 // Models returns the table.
 func Models() []Model { return slices.Clone(table) }
+
+// ModelNamed returns the model of the table that has this name.
+func ModelNamed(name string) (Model, error) {
+	i := slices.IndexFunc(table, func(m Model) bool { return m.Name == name })
+	if i < 0 {
+		return Model{}, fmt.Errorf("there is no model %q", name)
+	}
+	return table[i], nil
+}
 
 // WithoutApalache returns the model that TLC checks in place of m, if there is one.
 func (m Model) WithoutApalache() (Model, bool) {
@@ -141,6 +163,7 @@ func (m Model) Job() Job {
 			job.JVMFlags = []string{"-XX:TieredStopAtLevel=1", "-XX:-UseParallelGC", "-XX:+UseSerialGC"}
 		}
 	}
+	job.Timeout = max(DefaultTimeout, patience*m.Cost)
 	job.Args, job.JVMFlags = append(job.Args, m.Args...), append(job.JVMFlags, m.JVMFlags...)
 	return job
 }
@@ -159,6 +182,8 @@ func (m Model) Judge(r Result) (Outcome, string) {
 		return Violated, fmt.Sprintf("%s must fail here, but the violation is of %s", m.Claims()[0], r.Property)
 	case r.Outcome == Violated:
 		return Violated, "violated: " + r.Property
+	case m.EveryStep && r.Disabled:
+		return Unknown, "some step is possible in no state, and so was not checked"
 	case m.Complete && !r.Complete:
 		return Unknown, fmt.Sprintf("some runs take %d steps or more, and were not followed to their end", m.Steps)
 	}

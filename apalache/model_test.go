@@ -69,6 +69,7 @@ func TestJudge(t *testing.T) {
 	}{
 		{holds, Result{Outcome: Holds, Complete: true}, Holds},
 		{holds, Result{Outcome: Holds}, Unknown},
+		{Model{Invariants: []string{"A"}, EveryStep: true}, Result{Outcome: Holds, Disabled: true}, Unknown},
 		{holds, Result{Outcome: Violated, Property: "A"}, Violated},
 		{holds, Result{Reason: "timed out"}, Unknown},
 		{fails, Result{Outcome: Violated, Property: "A"}, Holds},

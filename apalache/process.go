@@ -33,6 +33,7 @@ type finished struct {
 	timedOut bool
 	output   string
 	elapsed  time.Duration
+	itf      [][]byte // the counterexamples that Apalache left
 }
 
 // execute runs a child to its end. The child and its children die with ctx, which is an error.

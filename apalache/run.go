@@ -3,6 +3,7 @@ package apalache
 import (
 	"cmp"
 	"context"
+	"fmt"
 	"os"
 	"path/filepath"
 	"slices"
@@ -82,5 +83,18 @@ func (j Job) inScratch(ctx context.Context, c command) (finished, error) {
 	if counterexample, err := os.ReadFile(filepath.Join(dir, apalacheRunDir, "violation1.tla")); err == nil {
 		run.output += "\n" + string(counterexample)
 	}
+	run.itf = readITF(filepath.Join(dir, apalacheRunDir))
 	return run, err
+}
+
+// readITF collects the counterexamples in a run's folder, which Apalache numbers from 1.
+func readITF(dir string) [][]byte {
+	var all [][]byte
+	for {
+		itf, err := os.ReadFile(filepath.Join(dir, fmt.Sprintf("violation%d.itf.json", len(all)+1)))
+		if err != nil {
+			return all
+		}
+		all = append(all, itf)
+	}
 }

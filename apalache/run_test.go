@@ -1,7 +1,9 @@
 package apalache
 
 import (
+	"bytes"
 	"context"
+	"encoding/json"
 	"errors"
 	"os"
 	"path/filepath"
@@ -105,12 +107,15 @@ func TestApalacheOutcomes(t *testing.T) {
 
 	short := wantResult(t, found.Run, job(Model{Steps: 3, Invariants: []string{"Bounded"}}), Holds, "")
 	long := wantResult(t, found.Run, job(Model{Steps: 4, Invariants: []string{"Bounded"}}), Holds, "")
-	if short.Complete || !long.Complete || !strings.Contains(long.Output, "statistics is OFF") {
+	if short.Complete || !long.Complete || short.Disabled || !long.Disabled || !strings.Contains(long.Output, "statistics is OFF") {
 		t.Errorf("complete at 3 steps: %v, at 4: %v\n%s", short.Complete, long.Complete, long.Output)
 	}
 	r := wantResult(t, found.Run, job(Model{Steps: 4, Invariants: []string{"Natural", "Small"}}), Violated, "Small")
 	if r.Property != "Small" || !strings.Contains(r.Output, "x = 2") {
 		t.Errorf("violated: %s, or no counterexample in\n%s", r.Property, r.Output)
+	}
+	if len(r.ITF) != 1 || !json.Valid(r.ITF[0]) || !bytes.Contains(r.ITF[0], []byte(`"ITF"`)) || long.ITF != nil {
+		t.Errorf("the violation's ITF is %s, and that of a run without one %s", r.ITF, long.ITF)
 	}
 	// Bounded splits in two, and its second half is numbered after Small.
 	wantResult(t, found.Run, job(Model{Steps: 4, Invariants: []string{"Bounded", "Small"}}), Violated, "one of Bounded, Small")

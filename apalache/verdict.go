@@ -21,12 +21,13 @@ var (
 
 	apalacheOutcome    = regexp.MustCompile(`(?m)^The outcome is: (\w+)`)
 	apalacheConditions = regexp.MustCompile(`conditions from the invariant (\S+).*\n.*VCGen produced (\d+) `)
+	apalacheDisabled   = regexp.MustCompile(`(?m)^Step \d+: Transition #\d+ is disabled`)
 	apalacheViolation  = regexp.MustCompile(`(?m)^State \d+: (\w+) invariant (\d+).* violated\.`)
 )
 
 // An outcome needs both the exit code and the checker's own words. Anything else is Unknown.
 func (f finished) result(outcome Outcome, property string) Result {
-	r := Result{Outcome: outcome, Property: property, ExitCode: f.exit, Output: f.output, Elapsed: f.elapsed}
+	r := Result{Outcome: outcome, Property: property, ExitCode: f.exit, Output: f.output, ITF: f.itf, Elapsed: f.elapsed}
 	if outcome == Unknown {
 		r.Reason = f.describe()
 	}
@@ -81,6 +82,7 @@ func readApalache(run finished) Result {
 			r.Outcome, r.Reason = Unknown, "the model has no state"
 		}
 		r.Complete = r.Outcome == Holds && outcome == "ExecutionsTooShort"
+		r.Disabled = apalacheDisabled.MatchString(run.output)
 		return r
 	}
 	return run.result(Unknown, "")

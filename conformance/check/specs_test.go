@@ -22,13 +22,11 @@ func TestChosenModels(t *testing.T) {
 
 func modelNamed(t *testing.T, name string) apalache.Model {
 	t.Helper()
-	for _, m := range apalache.Models() {
-		if m.Name == name {
-			return m
-		}
+	m, err := apalache.ModelNamed(name)
+	if err != nil {
+		t.Fatal(err)
 	}
-	t.Fatalf("no model %q", name)
-	return apalache.Model{}
+	return m
 }
 
 func TestWithoutApalacheTLCStandsInAndTheTableSaysSo(t *testing.T) {
