@@ -17,7 +17,10 @@ require (
 	pgregory.net/rapid v1.3.0
 )
 
-require github.com/go-zookeeper/zk v1.0.4 // indirect
+require (
+	github.com/go-zookeeper/zk v1.0.4 // indirect
+	go.yaml.in/yaml/v3 v3.0.6 // indirect
+)
 
 require (
 	github.com/beorn7/perks v1.0.1 // indirect

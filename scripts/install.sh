@@ -74,11 +74,13 @@ find_missing() {
 			;;
 		deploy)
 			need haproxy haproxy
+			need openssl openssl
 			need systemd-analyze systemd
 			;;
 		peers)
 			need etcd etcd-server
 			need haproxy haproxy
+			need openssl openssl
 			# The server is in this library; the package "zookeeper" adds only scripts and a desktop Java.
 			[[ -e /usr/share/java/zookeeper.jar ]] || packages+=(libzookeeper-java)
 			;;
