@@ -87,6 +87,7 @@ func TestFaultsNameFileLineAndCause(t *testing.T) {
 		`f:3: the field "to" has 2 twice`:               change(proposeLine, "[2,3]", "[2,2]"),
 		`f:3: field "instance" cannot be the JSON`:      change(proposeLine, `"instance":2`, `"instance":-2`),
 		`f:3: "a" in the field "value" is not of`:       change(proposeLine, "1:a", "a"),
+		`f:3: unknown phase "RUNNING"`:                  change(proposeLine, "running", "RUNNING"),
 		`f:3: unknown change "grow"`:                    change(proposeLine, "add", "grow"),
 		`f:3: the query "1.2" is not of the form`:       change(`{"event":"read","replica":1,"instance":1,"query":"1.2"}`, "", ""),
 	} {

@@ -31,6 +31,8 @@ var fields = map[Kind]struct{ required, optional []string }{
 	Read:        {[]string{"instance", "query"}, nil},
 }
 
+var phases = []string{"idle", "running", "deciding", "decided", "stopped"}
+
 // Validate reports whether e is well formed: of a known kind, with that kind's
 // fields and no others. Whether it is right is for the specs to say.
 func (e *Event) Validate() error {
@@ -72,6 +74,8 @@ func (e *Event) validateWords() error {
 		return fmt.Errorf("unknown rule %.40q: expected paper or recoverable", e.Rule)
 	case e.Kind == Start && e.Layer != LayerPOPTOB && e.Layer != LayerPOPUC:
 		return fmt.Errorf("unknown layer %.40q: expected %s or %s", e.Layer, LayerPOPTOB, LayerPOPUC)
+	case e.State != nil && !slices.Contains(phases, e.State.Phase):
+		return fmt.Errorf("unknown phase %.40q: expected one of %s", e.State.Phase, strings.Join(phases, ", "))
 	case e.Kind == Broadcast && len(e.Batches) != 1:
 		return fmt.Errorf("a broadcast has one batch, not %d", len(e.Batches))
 	}

@@ -94,7 +94,7 @@ func (d *drawing) trace(ctx context.Context, t tracecheck.Trace, rejection *trac
 func (d *drawing) counterexample(file *os.File) error {
 	behaviour, err := itf.Read(file.Name(), file)
 	if err != nil {
-		return fmt.Errorf("%w\nIt was read as a counterexample, since its first line is no event of a trace", err)
+		return fmt.Errorf("%w (read as a counterexample, since the first line is no event of a trace)", err)
 	}
 	if len(d.instances) > 0 {
 		return errors.New("--instances is for traces, and this is a counterexample")

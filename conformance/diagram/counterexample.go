@@ -21,6 +21,9 @@ func OfCounterexample(t *itf.Trace) (*Diagram, error) {
 		ballots, _ := decodeAll[ballotState](t)
 		d = ofEvents(states, ballots)
 	} else if states, ok := decodeAll[roundState](t); ok {
+		if err := checkStatuses(states); err != nil {
+			return nil, err
+		}
 		d = ofRounds(states)
 	} else {
 		return nil, ErrOtherSpec

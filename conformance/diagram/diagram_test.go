@@ -123,6 +123,10 @@ func TestCounterexamples(t *testing.T) {
 		text := must(os.ReadFile("testdata/" + name + ".txt"))
 		wantStory(t, must(OfCounterexample(must(itf.Read(name, strings.NewReader(string(text)))))).panels[0], want...)
 	}
+	odd := strings.Replace(string(must(os.ReadFile("testdata/rounds-multicast.txt"))), "decided", "done", 1)
+	if _, err := OfCounterexample(must(itf.Read("odd", strings.NewReader(odd)))); err == nil || !strings.Contains(err.Error(), `status "done"`) {
+		t.Errorf("an unknown status gives %v", err)
+	}
 	if _, err := OfCounterexample(must(itf.Read("other", strings.NewReader("State 1:\nx = 1")))); !errors.Is(err, ErrOtherSpec) {
 		t.Errorf("another spec gives %v", err)
 	}

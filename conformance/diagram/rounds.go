@@ -1,6 +1,7 @@
 package diagram
 
 import (
+	"fmt"
 	"maps"
 	"slices"
 	"strconv"
@@ -22,6 +23,17 @@ type roundState struct {
 type roundStep struct {
 	before, after roundState
 	procs         []int
+}
+
+func checkStatuses(states []roundState) error {
+	for i, s := range states {
+		for p, status := range s.Status {
+			if !slices.Contains([]string{"running", "decided", "crashed", "quit", "stalled"}, status) {
+				return fmt.Errorf("%s gives process %d the unknown status %.40q", stateName(i), p, status)
+			}
+		}
+	}
+	return nil
 }
 
 // ofRounds spells each round out as events.

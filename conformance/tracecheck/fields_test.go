@@ -19,6 +19,9 @@ func changes(path string, value any, yield func(path string, changed any)) {
 		yield(path+"-1", value-1)
 	case string:
 		yield(path+"+0", value+"0")
+		if other, isPhase := map[string]string{"running": "deciding", "stopped": "running"}[value]; isPhase {
+			yield(path+" "+other, other)
+		}
 	case []any:
 		for i, item := range value {
 			yield(fmt.Sprintf("%s without [%d]", path, i), slices.Delete(slices.Clone(value), i, i+1))
