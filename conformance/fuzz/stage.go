@@ -8,6 +8,7 @@ import (
 	"time"
 
 	"github.com/scarhw/scarhw/conformance/check"
+	"github.com/scarhw/scarhw/conformance/report"
 	"github.com/scarhw/scarhw/conformance/sim"
 	"github.com/scarhw/scarhw/conformance/tracecheck"
 	"github.com/scarhw/scarhw/trace"
@@ -74,22 +75,28 @@ func traceRows(ctx context.Context, env *check.Env) error {
 		return err
 	}
 	defer env.Busy("simulated traces")()
-	reports := tracecheck.Checker{TLC: tlc}.ValidateAll(ctx, Traces(tracedRuns))
+	row, err := traceRow(tracecheck.Checker{TLC: tlc}.ValidateAll(ctx, Traces(tracedRuns)))
+	if err == nil {
+		env.Report(row)
+	}
+	return err
+}
+
+func traceRow(reports []tracecheck.Report) (check.Row, error) {
 	row := check.Row{Name: "simulated traces", Checker: "TLC", Verdict: check.Holds, Note: "every spec action exercised"}
 	events := 0
-	for _, report := range reports {
-		events += report.Events
-		if report.Verdict == tracecheck.Unknown {
-			return report.Err()
-		} else if report.Verdict == tracecheck.Rejected && row.Detail == "" {
-			row.Verdict, row.Note = check.Violated, "rejected"
-			row.Detail = fmt.Sprintf("%v\nWrite that trace: scarhw fuzz --runs 1 --seed SEED --trace FILE", report.Err())
+	for _, r := range reports {
+		events += r.Events
+		if r.Verdict == tracecheck.Unknown {
+			return row, r.Err()
+		} else if r.Verdict == tracecheck.Rejected && row.Detail == "" {
+			row.Verdict, row.Note, row.Figures = check.Violated, "rejected", []report.Figure{report.Trace(r)}
+			row.Detail = fmt.Sprintf("%v\nWrite that trace: scarhw fuzz --runs 1 --seed SEED --trace FILE", r.Err())
 		}
 	}
 	if idle := tracecheck.Unexercised(reports...); row.Verdict == check.Holds && len(idle) > 0 {
 		row.Verdict, row.Note = check.Violated, "never exercised: "+strings.Join(idle, ", ")
 	}
 	row.Size = fmt.Sprintf("%d runs, %d events", len(reports), events)
-	env.Report(row)
-	return nil
+	return row, nil
 }
