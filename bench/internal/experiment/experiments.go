@@ -94,7 +94,7 @@ func (l *Lab) curve() {
 	clusters := l.withRedis()
 	for _, clients := range []int{1, 4, 15, 60, 240} {
 		l.interleave(clusters, 1, func(c *cluster, _ int) error {
-			t := l.trial(c, fmt.Sprint(clients, " clients"))
+			t := l.trial(c, fmt.Sprint("clients: ", clients))
 			t.Clients, t.duration = clients, t.duration*2/3
 			return t.run()
 		})
@@ -102,7 +102,7 @@ func (l *Lab) curve() {
 }
 
 func (l *Lab) atSize(size int) {
-	l.vary(l.start(size, replicated...), func(*trial) {})
+	l.vary(l.start(size, replicated...), func(t *trial) { t.duration = t.duration * 2 / 3 })
 }
 
 // modes measures writes and reads in each of the paper's deployments.

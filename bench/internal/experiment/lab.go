@@ -141,7 +141,7 @@ func (l *Lab) warmUp(c *cluster) error {
 		return nil
 	}
 	t := l.trial(c, results.WarmUp)
-	if t.duration /= 2; c.System == results.ZooKeeper {
+	if t.duration = t.duration * 2 / 3; c.System == results.ZooKeeper {
 		t.duration = max(t.duration, l.JVMWarmUp*time.Duration(len(c.Nodes)))
 	}
 	if err := l.seed(c); err != nil {
@@ -220,7 +220,7 @@ func (t *trial) measure() error {
 		System: t.cluster.System, Variant: t.variant, Replicas: len(t.cluster.Nodes),
 		Clients: t.Clients, Depth: t.Depth, ValueBytes: t.ValueBytes, Tally: tally, Usage: usage, Marks: t.marks,
 	})
-	if t.Clients > 0 && tally.Latency.Total() == 0 {
+	if t.variant != results.WarmUp && tally.Latency.Total() == 0 {
 		return fmt.Errorf("no operation succeeded in %.1f s; errors: %v", tally.Seconds, tally.Errors)
 	}
 	return nil
@@ -229,7 +229,16 @@ func (t *trial) measure() error {
 func (l *Lab) record(s results.Sample) {
 	l.current.Samples = append(l.current.Samples, s)
 	t, u := s.Tally, s.Usage
-	l.Log.Printf("%-16s x%-2d %-24s %7.0f/s  median %6.3f ms  gap %6.1f ms  cores: servers %.3f, load %.2f, other %.2f  %3.0f MB  errors %d",
-		s.System, s.Replicas, s.Variant, t.Rate(), 1e3*t.Latency.Quantile(0.5), 1e3*t.LongestGap,
-		u.ServerCPU/t.Seconds, u.LoadCPU/t.Seconds, u.OtherCPU/t.Seconds, float64(u.ReplicaBytes)/1e6, t.Failed())
+	line := fmt.Sprintf("%-16s x%-2d %-33s", s.System, s.Replicas, s.Variant)
+	if s.Clients > 0 {
+		line += fmt.Sprintf(" %7.0f/s  median %6.3f ms", t.Rate(), 1e3*t.Latency.Quantile(0.5))
+	}
+	if t.LongestGap > 0 {
+		line += fmt.Sprintf("  gap %6.1f ms  errors %d", 1e3*t.LongestGap, t.Failed())
+	}
+	if u.ReplicaBytes > 0 {
+		line += fmt.Sprintf("  cores: servers %.3f, load %.2f, other %.2f  %3.0f MB",
+			u.ServerCPU/t.Seconds, u.LoadCPU/t.Seconds, u.OtherCPU/t.Seconds, float64(u.ReplicaBytes)/1e6)
+	}
+	l.Log.Print(line)
 }

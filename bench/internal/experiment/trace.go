@@ -42,7 +42,7 @@ func (l *Lab) trace() {
 	l.fail(results.Scarhw, err)
 }
 
-// leaveTraces freezes a replica for part of the load, so that the traces hold suspicions and a catch-up too.
+// leaveTraces freezes a replica for part of the load, so that the traces hold its absence and return too.
 func (l *Lab) leaveTraces(c *cluster) error {
 	events, victim := int(eventsPerSecond*l.Duration.Seconds()), c.Nodes[0]
 	t := l.trial(c, "traced")

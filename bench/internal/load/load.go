@@ -3,7 +3,6 @@
 package load
 
 import (
-	"context"
 	"errors"
 	"math/rand/v2"
 	"net"
@@ -190,26 +189,4 @@ func (r *Run) enforceTimeout() {
 			c.mutex.Unlock()
 		}
 	}
-}
-
-// Seed gives every key a value of this size, and reads them back.
-func Seed(ctx context.Context, protocol Protocol, address string, valueBytes int) error {
-	ctx, cancel := context.WithTimeout(ctx, 30*time.Second)
-	defer cancel()
-	conn, err := new(net.Dialer).DialContext(ctx, "tcp", address)
-	if err != nil {
-		return err
-	}
-	context.AfterFunc(ctx, func() { _ = conn.Close() }) // it ends a call that hangs
-	session, err := protocol(conn)
-	if err != nil {
-		return err
-	}
-	defer session.Close()
-	for key := 0; key < Keys && err == nil; key++ {
-		if _, err = session.Write([]int{key}, make([]byte, valueBytes)); err == nil {
-			_, err = session.Read([]int{key}, valueBytes)
-		}
-	}
-	return err
 }

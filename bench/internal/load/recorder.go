@@ -11,7 +11,7 @@ import (
 )
 
 // Messages beyond this many kinds are counted together.
-const maxErrorKinds = 8
+const maxErrorKinds = 12
 
 // recorder is shared by a run's clients, so that a gap is one in which none of them succeeded.
 type recorder struct {
@@ -73,6 +73,9 @@ func (r *recorder) fail(err error, count int) {
 	message := fmt.Sprintf("%.100v", err)
 	r.mutex.Lock()
 	defer r.mutex.Unlock()
+	if r.began == 0 {
+		message = "before the measurement: " + message
+	}
 	if r.tally.Errors == nil {
 		r.tally.Errors = map[string]int64{}
 	}

@@ -21,7 +21,8 @@ const (
 
 var command = store.Encode("SET", "/key00", "12345678")
 
-// Calibrate measures all but Serve and Client, which take a real server. Dir is on the disk under test.
+// Calibrate measures what takes no cluster: not Serve or Client, and of Receive only the system call.
+// Dir is on the disk under test.
 func Calibrate(dir string) (costs results.Costs, err error) {
 	engine := store.NewEngine()
 	costs.Apply, _ = median(func() error { // it cannot fail

@@ -20,6 +20,8 @@ type host struct {
 	requests []time.Duration
 	asked    map[uint64]time.Duration // by ticket
 	effects  []poptob.Effect
+	// founder is set when its first state is to be copied.
+	founder *host
 }
 
 func (h *host) wake() {
@@ -60,6 +62,10 @@ func (h *host) rest() {
 // step returns how long it took.
 func (h *host) step() time.Duration {
 	now := poptob.Clock{Elapsed: h.now, UnixMicro: (time.Hour + h.now).Microseconds()}
+	if h.founder != nil {
+		checkpoint, _ := h.founder.node.Checkpoint()
+		h.founder, h.failure = nil, errors.Join(h.failure, h.node.Install(now, checkpoint))
+	}
 	began := h.Stopwatch()
 	for _, frame := range h.frames {
 		h.node.Receive(now, frame)
@@ -93,6 +99,8 @@ func (h *host) carryOut(e *poptob.Effect, clock time.Duration) time.Duration {
 		clock += h.Costs.Serve/2 + h.Costs.Client
 		h.answer(h, h.asked[e.Ticket], clock)
 		delete(h.asked, e.Ticket)
+	case e.Kind == poptob.Transfer && h.now < loadBegins:
+		h.founder, h.stirred = h.hosts[e.Peers.Ints()[0]], true
 	case e.Kind == poptob.Transfer:
 		h.failure = errors.New("a simulated replica fell so far behind that it needs a snapshot")
 	}

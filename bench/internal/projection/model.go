@@ -7,15 +7,22 @@ import (
 	"container/heap"
 	"context"
 	"fmt"
+	"runtime"
 	"time"
+
+	"golang.org/x/sys/unix"
 
 	"github.com/scarhw/scarhw/bench/internal/results"
 	"github.com/scarhw/scarhw/popuc"
 	"github.com/scarhw/scarhw/popuc/poptob"
 )
 
-// virtualLimit ends a run that makes no progress.
-const virtualLimit = time.Minute
+const (
+	// loadBegins leaves time to found the cluster.
+	loadBegins = 5 * time.Second
+	// virtualLimit ends a run that makes no progress.
+	virtualLimit = time.Minute
+)
 
 // Model is a cluster under blocking writes, from clients that are spread evenly.
 type Model struct {
@@ -30,10 +37,11 @@ type Model struct {
 	Stopwatch func() time.Duration
 }
 
-// Stopwatch is real time.
-func Stopwatch() func() time.Duration {
-	began := time.Now()
-	return func() time.Duration { return time.Since(began) }
+// ThreadTime is a Stopwatch that leaves out the collector's threads, and other processes.
+func ThreadTime() time.Duration {
+	var spent unix.Timespec
+	_ = unix.ClockGettime(unix.CLOCK_THREAD_CPUTIME_ID, &spent) // Linux always has this clock
+	return time.Duration(spent.Nano())
 }
 
 type world struct {
@@ -53,6 +61,8 @@ type world struct {
 
 // Run fails if the cluster stops making progress.
 func (m Model) Run(ctx context.Context) (results.Tally, error) {
+	runtime.LockOSThread() // for ThreadTime
+	defer runtime.UnlockOSThread()
 	w := &world{Model: m, hosts: make([]*host, m.Replicas+1), freeCores: m.SharedCores}
 	if m.SharedCores == 0 {
 		w.freeCores, w.Costs.Client = m.Replicas, 0
@@ -61,7 +71,7 @@ func (m Model) Run(ctx context.Context) (results.Tally, error) {
 		return results.Tally{}, err
 	}
 	for client := range m.Clients {
-		w.request(w.hosts[1+client%m.Replicas], 0)
+		w.request(w.hosts[1+client%m.Replicas], loadBegins)
 	}
 	for w.tally.Seconds == 0 && w.failure == nil {
 		if w.failure = ctx.Err(); w.now > virtualLimit {
@@ -84,7 +94,10 @@ func (w *world) found() error {
 		peers[id] = fmt.Sprint("host-", id)
 	}
 	for id := range popuc.FirstN(w.Replicas).All() {
-		node, err := poptob.New(poptob.Config{ID: id, Peers: peers, Incarnation: uint64(id), Life: uint64(id)})
+		node, err := poptob.New(poptob.Config{
+			ID: id, Peers: peers, Incarnation: uint64(id), Life: uint64(id),
+			MinTimeout: time.Second, StatusInterval: time.Second, // nothing fails here, so timers should play no part
+		})
 		if err != nil {
 			return err
 		}

@@ -9,8 +9,11 @@ import (
 	"github.com/scarhw/scarhw/bench/internal/results"
 )
 
-// busyCores of other work are more than the kernel's own threads explain.
-const busyCores = 0.3
+const (
+	// busyCores of other work are more than the kernel's own threads explain.
+	busyCores      = 0.3
+	saturatedCores = 0.9
+)
 
 // Targets is the table of targets and verdicts, in Markdown.
 func Targets(all []*results.Experiment) string {
@@ -142,10 +145,15 @@ func (t *targets) trace() {
 
 // remarks are whatever should lessen a reader's trust in the table.
 func (t *targets) remarks() (text string) {
-	var busy, failed, builds, machines []string
+	var busy, saturated, failed, builds, machines []string
 	for _, e := range t.run {
 		if slices.ContainsFunc(groupsOf(e), func(g group) bool { return len(g[0].Marks) == 0 && g.median(otherCores) > busyCores }) {
 			busy = append(busy, e.Name)
+		}
+		for _, g := range groupsOf(e) {
+			if g.median(loadCores) > saturatedCores && g[0].Variant != results.WarmUp {
+				saturated = append(saturated, e.Name+" on "+g[0].System)
+			}
 		}
 		if len(e.Failures) > 0 {
 			failed = append(failed, e.Name)
@@ -163,6 +171,7 @@ func (t *targets) remarks() (text string) {
 	remark("Not measured", t.unmeasured, 1)
 	remark("Had failures", failed, 1)
 	remark("Other work kept the machine busy during", busy, 1)
+	remark("The load generator took a whole core, and may have been the limit, in", slices.Compact(saturated), 1)
 	remark("Different builds were measured", slices.Compact(slices.Sorted(slices.Values(builds))), 2)
 	remark("Different machines were used", slices.Compact(slices.Sorted(slices.Values(machines))), 2)
 	return text

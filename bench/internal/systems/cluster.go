@@ -12,6 +12,7 @@ import (
 	"path/filepath"
 	"slices"
 	"strings"
+	"sync"
 	"syscall"
 	"time"
 
@@ -149,19 +150,21 @@ func (c *Cluster) Revive(ctx context.Context) error {
 
 // Await waits until every node serves, and finds the leader.
 func (c *Cluster) Await(ctx context.Context) error {
+	var leaders []*Node
+	unheard := c.Nodes
 	return c.await(ctx, func() error {
-		var leaders []*Node
-		for _, n := range c.Nodes {
-			leads, err := c.probe(ctx, n)
+		for ; len(unheard) > 0; unheard = unheard[1:] {
+			leads, err := c.probe(ctx, unheard[0])
 			if err != nil {
-				return fmt.Errorf("node %d does not serve: %w", n.ID, err)
+				return fmt.Errorf("node %d does not serve: %w", unheard[0].ID, err)
 			}
 			if leads {
-				leaders = append(leaders, n)
+				leaders = append(leaders, unheard[0])
 			}
 		}
-		if c.hasLeader && len(leaders) != 1 {
-			return fmt.Errorf("%d nodes lead", len(leaders))
+		if count := len(leaders); c.hasLeader && count != 1 {
+			leaders, unheard = nil, c.Nodes
+			return fmt.Errorf("%d nodes lead", count)
 		} else if c.hasLeader {
 			c.Leader = leaders[0]
 		}
@@ -217,11 +220,13 @@ func (c *Cluster) Shutdown(ctx context.Context) error {
 
 // Close kills the processes and removes their files.
 func (c *Cluster) Close() error {
+	var killing sync.WaitGroup
 	for _, n := range c.all() {
 		for _, p := range n.processes() {
-			p.Kill()
+			killing.Go(p.Kill)
 		}
 	}
+	killing.Wait()
 	return os.RemoveAll(c.options.Dir)
 }
 

@@ -17,6 +17,8 @@ import (
 type Process struct {
 	dir  string
 	args []string
+	// launcher is a command that goes in front, and replaces itself with the rest.
+	launcher []string
 
 	child *os.Process
 	ended chan struct{}
@@ -35,10 +37,12 @@ func (p *Process) Start() error {
 	if err != nil {
 		return err
 	}
-	command := exec.Command(p.args[0], p.args[1:]...)
+	args := slices.Concat(p.launcher, p.args)
+	command := exec.Command(args[0], args[1:]...)
 	command.Dir, command.Stdout, command.Stderr = p.dir, log, log
 	command.Env = slices.DeleteFunc(local.Environ(), func(entry string) bool { return strings.HasPrefix(entry, "ETCD_") })
-	// The child dies with its parent's thread. No goroutine here locks one, so that is when the benchmark ends.
+	command.Env = append(command.Env, "LC_ALL=C") // a Redis behind a replica must not collate
+	// The child dies with its parent's thread. No goroutine here ends while locked to one, so that is when the benchmark does.
 	command.SysProcAttr = &syscall.SysProcAttr{Setpgid: true, Pdeathsig: syscall.SIGKILL}
 	if err := errors.Join(command.Start(), log.Close()); err != nil {
 		return err

@@ -9,6 +9,7 @@ import (
 	"regexp"
 	"slices"
 	"strconv"
+	"strings"
 	"syscall"
 
 	"github.com/cespare/xxhash/v2"
@@ -17,18 +18,32 @@ import (
 	"github.com/scarhw/scarhw/internal/local"
 )
 
+// More replicas than crowd wait so long for a core that the usual timers would take them for failed.
+const crowd = 9
+
+var crowdFlags = []string{"--min-round-timeout", "500ms", "--max-round-timeout", "2s", "--request-timeout", "9s"}
+
+// crowdLauncher keeps every datagram from causing a context switch, and leaves the clients some CPU.
+var crowdLauncher = []string{"env", "GOMAXPROCS=1", "nice", "-n", "10", "chrt", "--batch", "0"}
+
 func (c *Cluster) layOutScarhw() {
 	binary, err := os.ReadFile(c.options.Scarhw)
 	c.note(err)
 	c.Version = fmt.Sprintf("binary with XXH64 %016x", xxhash.Sum64(binary))
-	if len(c.options.ServeFlags) > 0 {
-		c.Version += fmt.Sprint(", flags ", c.options.ServeFlags)
+	flags, launcher := c.options.ServeFlags, []string(nil)
+	if len(c.Nodes) > crowd {
+		flags, launcher = slices.Concat(crowdFlags, flags), crowdLauncher
+		c.Version += ", under " + strings.Join(launcher, " ")
+	}
+	if len(flags) > 0 {
+		c.Version += ", with " + strings.Join(flags, " ")
 	}
 	for _, n := range c.Nodes {
 		n.Process = newProcess(c.dir(n), slices.Concat([]string{
 			c.options.Scarhw, "serve", "--id", strconv.Itoa(n.ID), "--peers", c.peerList("%d=%s"),
 			"--listen", n.Address, "--http", n.http, "--data", "data",
-		}, c.options.ServeFlags)...)
+		}, flags)...)
+		n.launcher = launcher
 	}
 	c.probe = func(ctx context.Context, n *Node) (bool, error) {
 		_, err := get(ctx, n.http, "/readyz")
@@ -53,9 +68,9 @@ func (c *Cluster) layOutZooKeeperFront() {
 	}
 }
 
-var suspicion = regexp.MustCompile(`(?m)^scarhw_member_suspected\{.*\} 1$`)
+var suspicion = regexp.MustCompile(`(?m)^scarhw_member_(suspected\{.*\} 1|up\{.*\} 0)$`)
 
-// AwaitTrust waits until no scarHW replica suspects another, which needs a load.
+// AwaitTrust waits until no scarHW replica suspects or misses another, which needs a load.
 // A fault would look cheaper than it is if it struck a replica that nobody waits for.
 func (c *Cluster) AwaitTrust(ctx context.Context) error {
 	return c.await(ctx, func() error {
@@ -63,11 +78,28 @@ func (c *Cluster) AwaitTrust(ctx context.Context) error {
 			if metrics, err := get(ctx, n.http, "/metrics"); err != nil {
 				return err
 			} else if suspicion.MatchString(metrics) {
-				return fmt.Errorf("replica %d suspects another", n.ID)
+				return fmt.Errorf("replica %d suspects or misses another", n.ID)
 			}
 		}
 		return nil
 	})
+}
+
+// FramesReceived is the total of the scarHW replicas since they started.
+func (c *Cluster) FramesReceived(ctx context.Context) (total float64, err error) {
+	for _, n := range c.Nodes {
+		metrics, err := get(ctx, n.http, "/metrics")
+		if err != nil {
+			return 0, err
+		}
+		var frames float64
+		_, rest, _ := strings.Cut(metrics, "\nscarhw_frames_received_total ")
+		if _, err := fmt.Sscan(rest, &frames); err != nil {
+			return 0, fmt.Errorf("replica %d shows no count of frames: %w", n.ID, err)
+		}
+		total += frames
+	}
+	return total, nil
 }
 
 // Balancer is the address of an HAProxy that deals connections to the scarHW replicas that are ready.
