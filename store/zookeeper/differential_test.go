@@ -141,7 +141,10 @@ func (s *side) moveSession(g zktest.Generator, actor int) []string {
 	rearm, resume := &jute.Rearm{Zxid: s.lastZxid[actor]}, s.sessions[actor].Session
 	resume.LastZxid = rearm.Zxid
 	s.connect(actor, resume)
-	lines := s.do((actor+1)%2, g.Write(), g.Write(), g.Write(), g.Write())
+	var lines []string
+	for range 4 {
+		lines = append(lines, s.do((actor+1)%2, g.Write())...)
+	}
 	op := jute.SetWatches2
 	for range 6 {
 		list := actor + 1

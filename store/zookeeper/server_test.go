@@ -77,6 +77,7 @@ func TestKindsOfWatchOnOnePathAreIndependent(t *testing.T) {
 	s.do(jute.Request{Op: jute.AddWatch, Path: "/n"}, jute.Request{Op: jute.AddWatch, Path: "/n", Mode: 1}, jute.Request{Op: jute.GetData, Path: "/n", Watch: true})
 	equal(t, "the number of events", events()+events(), 2)
 	s.expect(jute.NoWatcher, jute.Request{Op: jute.CheckWatches, Path: "/n", Mode: 2})
+	s.expect(jute.OK, jute.Request{Op: jute.CheckWatches, Path: "/n", Mode: 4})
 	s.expect(jute.OK, jute.Request{Op: jute.RemoveWatches, Path: "/n", Mode: 4})
 	equal(t, "the number of events", events(), 1)
 	s.expect(jute.OK, jute.Request{Op: jute.RemoveWatches, Path: "/n", Mode: 5})

@@ -89,11 +89,12 @@ func (g Generator) Write() jute.Request {
 	return q
 }
 
-// Read draws a read, or a request about one-shot watches.
+// Read draws a read, or the removal of a one-shot watch. It draws no CheckWatches, which in
+// ZooKeeper 3.8.0 finds the watches of other clients too.
 func (g Generator) Read() jute.Request {
 	q := jute.Request{Path: g.anyPath(), Watch: g.IntN(3) > 0, Mode: 1 + g.Int32N(3)}
 	q.Op = pick(g, jute.Exists, jute.Exists, jute.GetData, jute.GetData, jute.GetChildren, jute.GetChildren2, jute.GetChildren2, jute.GetACL,
-		jute.GetAllChildrenNumber, jute.GetEphemerals, jute.MultiRead, jute.CheckWatches, jute.RemoveWatches, jute.Ping, jute.Sync)
+		jute.GetAllChildrenNumber, jute.GetEphemerals, jute.MultiRead, jute.RemoveWatches, jute.Ping, jute.Sync)
 	switch {
 	case q.Op == jute.Sync: // it is echoed, and Java would mend its UTF-8
 		q.Path = g.Path()
@@ -107,10 +108,13 @@ func (g Generator) Read() jute.Request {
 	return q
 }
 
-// Requests draws a pipeline.
+// Requests draws a pipeline. A SetACL ends it, since ZooKeeper may check the writes behind one against the old ACL.
 func (g Generator) Requests() (requests []jute.Request) {
 	for range pick(g, 1, 1, 1, 2, 5, 30) {
-		requests = append(requests, pick(g, g.Write, g.Read)())
+		q := pick(g, g.Write, g.Read)()
+		if requests = append(requests, q); q.Op == jute.SetACL {
+			break
+		}
 	}
 	return requests
 }
