@@ -8,12 +8,15 @@ import (
 
 	"github.com/scarhw/scarhw/conformance/check"
 	"github.com/scarhw/scarhw/conformance/cluster"
+	"github.com/scarhw/scarhw/conformance/explore"
 	"github.com/scarhw/scarhw/conformance/fuzz"
 	"github.com/scarhw/scarhw/conformance/hardware"
+	"github.com/scarhw/scarhw/conformance/replay"
 )
 
 var stages = []check.Stage{
-	check.Types, check.Models, fuzz.Stage, fuzz.TraceStage, cluster.Stage(), hardware.Stage, check.LongModels,
+	check.Types, check.Models, fuzz.Stage, fuzz.TraceStage, cluster.Stage(), hardware.Stage, explore.Stage, replay.Stage,
+	check.LongModels, explore.LongStage, replay.LongStage,
 }
 
 func init() {
