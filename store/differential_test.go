@@ -21,6 +21,8 @@ type twin struct {
 	ours, redis *storetest.Client
 	queued      [][]string
 	history     []string
+	// canonical hides what may differ in the reply to a command.
+	canonical func(args []string, reply storetest.Reply) string
 }
 
 func (w *twin) run(commands ...[]string) {
@@ -53,14 +55,15 @@ func (w *twin) compare(args []string, got, want storetest.Reply) {
 		}
 		return
 	}
-	if canonical(name, got) != canonical(name, want) {
+	if w.canonical(args, got) != w.canonical(args, want) {
 		recent := w.history[max(len(w.history)-12, 0):]
 		w.t.Fatalf("%q\n  ours: %q\n Redis: %q\nafter\n%s", args, got, want, strings.Join(recent, "\n"))
 	}
 }
 
 // canonical hides only what Redis leaves open: order, chance and the passing of time.
-func canonical(name string, reply storetest.Reply) string {
+func canonical(args []string, reply storetest.Reply) string {
+	name := strings.ToUpper(args[0])
 	byText := func(a, b storetest.Reply) int { return strings.Compare(a.Text, b.Text) }
 	switch {
 	case reply.Type == '-' || reply.Type == '+':
@@ -93,7 +96,7 @@ func forEachTwin(t *testing.T, test func(w *twin, random *rand.Rand)) {
 	for seed := range *seeds {
 		protocol := strconv.Itoa(2 + int(seed%2))
 		t.Run(fmt.Sprintf("seed=%d/RESP%s", seed, protocol), func(t *testing.T) {
-			w := &twin{t: t, ours: startStore(t, 2, store.Options{}).dial(0), redis: storetest.Dial(t, redis)}
+			w := &twin{t: t, ours: startStore(t, 2, store.Options{}).dial(0), redis: storetest.Dial(t, redis), canonical: canonical}
 			w.ours.Do("HELLO", protocol)
 			w.redis.Do("HELLO", protocol)
 			w.run([]string{"FLUSHALL"})
@@ -118,17 +121,19 @@ func TestGeneratedCommandsGetRedisReplies(t *testing.T) {
 	})
 }
 
+var relativeTimeTemplates = []string{
+	"SET <key> <text> ? EX <seconds> ? KEEPTTL|GET", "SET <key> <text> ? PX <millis>", "SET <key> 1", "HSET <key> f v",
+	"SETEX <key> <seconds> <text>", "PSETEX <key> <millis> <text>", "GETEX <key> ? EX <seconds> ? PX <millis>",
+	"EXPIRE <key> <seconds> ? NX|XX", "PEXPIRE <key> <millis> ? NX|XX", "TTL|PTTL <key>", "TTL|PTTL <key>",
+	"INCR|PERSIST|GETDEL <key>", "APPEND|GETSET <key> 1", "RENAME|COPY <key> <key>", "MOVE <key> <db>",
+	"SELECT <db>", "SWAPDB <db> <db>", "FLUSHDB|FLUSHALL|DBSIZE|DBSIZE ? ASYNC|SYNC|NOW",
+}
+
 // These run apart, since a relative time makes EXPIRETIME differ, and a flush
 // or swap aborts more transactions here than in Redis.
 func TestRelativeTimesAndFlushesGetRedisReplies(t *testing.T) {
 	grammar := storetest.Redis70()
-	grammar.Templates = []string{
-		"SET <key> <text> ? EX <seconds> ? KEEPTTL|GET", "SET <key> <text> ? PX <millis>", "SET <key> 1", "HSET <key> f v",
-		"SETEX <key> <seconds> <text>", "PSETEX <key> <millis> <text>", "GETEX <key> ? EX <seconds> ? PX <millis>",
-		"EXPIRE <key> <seconds> ? NX|XX", "PEXPIRE <key> <millis> ? NX|XX", "TTL|PTTL <key>", "TTL|PTTL <key>",
-		"INCR|PERSIST|GETDEL <key>", "APPEND|GETSET <key> 1", "RENAME|COPY <key> <key>", "MOVE <key> <db>",
-		"SELECT <db>", "SWAPDB <db> <db>", "FLUSHDB|FLUSHALL|DBSIZE|DBSIZE ? ASYNC|SYNC|NOW",
-	}
+	grammar.Templates = relativeTimeTemplates
 	forEachTwin(t, func(w *twin, random *rand.Rand) {
 		for range 100 {
 			w.run(generate(grammar, random, 10)...)

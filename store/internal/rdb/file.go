@@ -34,6 +34,9 @@ const (
 	streamIDSize = 16
 )
 
+// EmptyFile has no key, and no checksum.
+const EmptyFile = fileHeader + "\xff\x00\x00\x00\x00\x00\x00\x00\x00"
+
 // Entry is a key of a file. Its bytes last until the next one is read.
 type Entry struct {
 	DB  int

@@ -101,15 +101,23 @@ func parseStreamRead(args [][]byte) (b blocking, ok bool) {
 		}
 	}
 	b.keys = args[keys : keys+(len(args)-keys)/2]
-	return b, ok
+	return b, ok && !hasBadBlock(args)
 }
 
-// withoutBlock is for Lua, in which Redis refuses that option.
+func hasBadBlock(args [][]byte) bool {
+	starts, _ := streamOptions(args)
+	return slices.ContainsFunc(starts, func(i int) bool {
+		_, sound := blockOption(args, i)
+		return !sound && i+1 < len(args) && isWord(args[i], "block")
+	})
+}
+
+// withoutBlock is for Lua, in which Redis refuses that option. One that changes nothing keeps the arity.
 func withoutBlock(args [][]byte) [][]byte {
 	starts, _ := streamOptions(args)
-	for _, i := range slices.Backward(starts) {
+	for _, i := range starts {
 		if _, blocks := blockOption(args, i); blocks {
-			args = slices.Delete(slices.Clone(args), i, i+2)
+			args = slices.Concat(args[:1], [][]byte{[]byte("COUNT"), []byte("0")}, args[1:i], args[i+2:])
 		}
 	}
 	return args

@@ -110,6 +110,9 @@ func (m *Machine) Lookup(args [][]byte) (*Command, error) {
 	if len(args) != c.arity && (c.arity > 0 || len(args) < -c.arity) {
 		return nil, resp.WrongArity(c.name)
 	}
+	if c.name == "xinfo|stream" && len(args) > 3 && isWord(args[3], "full") {
+		return nil, resp.Error("ERR unsupported command 'XINFO STREAM FULL': it shows the back end's own clock")
+	}
 	return c, nil
 }
 
@@ -123,7 +126,7 @@ func (c *Command) Name() string { return c.name }
 func (c *Command) classify(args [][]byte) (_ route, everywhere bool) {
 	switch {
 	case c.route != ruled:
-	case c.name == "set" && len(args) == 3, c.name == "xpending" && len(args) == 3:
+	case c.name == "set" && len(args) == 3, c.name == "xpending" && len(args) == 3, c.name == "xreadgroup" && hasBadBlock(args):
 		return plain, c.writes
 	case c.name == "sort" && !slices.ContainsFunc(args[2:], func(arg []byte) bool { return isWord(arg, "store") }):
 		return plain, false

@@ -65,6 +65,8 @@ type Machine struct {
 	dumping chan struct{}
 
 	fault, silence atomic.Pointer[error]
+	// hasState is set by the first command or snapshot. Only the replica's goroutine uses it.
+	hasState bool
 	// What the worker tells other goroutines. Times are in milliseconds since 1970, or 0.
 	nextDeadline, busySince atomic.Int64
 	hasBlocked              atomic.Bool
@@ -166,6 +168,7 @@ func (m *Machine) work() {
 
 // Apply queues a batch. For a local one it returns a *Job.
 func (m *Machine) Apply(cmd replica.Command) any {
+	m.hasState = true
 	job := &Job{batch: bytes.Clone(cmd.Data), time: cmd.Time.UnixMilli(), local: cmd.Local}
 	if cmd.Local {
 		job.done = make(chan struct{})

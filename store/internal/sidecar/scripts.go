@@ -101,7 +101,7 @@ func (w *worker) findScript(c *Command, args [][]byte) (name string, _ *script, 
 	return name, s, int(count), err
 }
 
-func flag(set bool) string {
+func digit(set bool) string {
 	if set {
 		return "1"
 	}
@@ -117,7 +117,7 @@ func (w *worker) runScript(job *Job, c *Command, r *request) {
 	case readOnly && s.declared && !s.noWrites:
 		w.refuse(job, resp.Error("ERR Can not execute a script with write flag using *_ro command."))
 	default:
-		words := []string{flag(readOnly || s.noWrites), flag(len(w.blocked.awaited) > 0), name}
+		words := []string{digit(readOnly || s.noWrites), digit(len(w.blocked.awaited) > 0), name}
 		// A script's reply stays out of the digest, so that one which varies cannot stop the replicas.
 		w.callLibrary("scarhw_script", r.args[3:3+keys], true, words, r.args[3+keys:], func(reply resp.Reply) { w.deliver(job, reply, false) })
 	}

@@ -9,6 +9,7 @@ import (
 	"io"
 	"math"
 	"strconv"
+	"strings"
 	"time"
 
 	"github.com/scarhw/scarhw/store/internal/rdb"
@@ -40,6 +41,9 @@ type dump struct {
 
 // Snapshot has the back end fork, as it would for a replica of its own.
 func (m *Machine) Snapshot() (io.WriterTo, error) {
+	if !m.hasState { // so that a cluster is founded without waiting for a back end
+		return strings.NewReader(snapshotMagic + "{}\n" + rdb.EmptyFile), nil
+	}
 	if err := m.Fault(); err != nil {
 		return nil, fmt.Errorf("the Redis back end is out of service: %w", err)
 	}
@@ -146,6 +150,7 @@ func (m *Machine) Restore(snapshot io.Reader) (err error) {
 		return errors.New("the snapshot is not of a Redis sidecar, or is from a later release")
 	}
 	_, _ = in.Discard(len(snapshotMagic)) // it is in the buffer
+	m.hasState = true
 	var head snapshotHead
 	text, err := in.ReadBytes('\n')
 	if err == nil {

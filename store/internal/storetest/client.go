@@ -137,12 +137,12 @@ func ReadReply(in *bufio.Reader) (Reply, error) {
 		return Reply{}, fmt.Errorf("malformed line %q", line)
 	}
 	reply := Reply{Type: line[0], Text: line[1 : len(line)-2]}
-	if strings.IndexByte("+-:_", reply.Type) >= 0 {
+	if strings.IndexByte("+-:_,#(", reply.Type) >= 0 {
 		return reply, nil
 	}
 	count, err := strconv.Atoi(reply.Text)
 	switch {
-	case err != nil || strings.IndexByte("$=*~%", reply.Type) < 0:
+	case err != nil || strings.IndexByte("$=*~%>", reply.Type) < 0:
 		return reply, fmt.Errorf("malformed line %q", line)
 	case count < 0:
 		reply.Text = "nil"

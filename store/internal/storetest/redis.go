@@ -20,11 +20,12 @@ func SocketPath(t testing.TB) string {
 }
 
 // StartRedis runs a real redis-server on a Unix socket until the test ends.
-func StartRedis(t testing.TB) net.Addr {
+func StartRedis(t testing.TB, flags ...string) net.Addr {
 	t.Helper()
 	address := &net.UnixAddr{Net: "unix", Name: SocketPath(t)}
 	server := exec.Command("redis-server", "--port", "0", "--unixsocket", address.Name, "--save", "",
 		"--dir", filepath.Dir(address.Name), "--proto-max-bulk-len", "8mb", "--hash-max-listpack-entries", "128")
+	server.Args, server.Env = append(server.Args, flags...), append(os.Environ(), "LC_ALL=C")
 	if err := server.Start(); err != nil {
 		t.Fatalf("this test needs redis-server: %v", err)
 	}

@@ -48,7 +48,7 @@ rules.xtrim = native -- where a trim with ~ stops depends on settings, which Go 
 
 -- The tree's shape depends on whether the stream was restored.
 rules['xinfo|stream'] = function(args)
-  if #args > 3 then fail("ERR unsupported command 'XINFO STREAM FULL': it shows the back end's own clock") end
+  if word(args[4] or '') == 'full' then fail("ERR unsupported command 'XINFO STREAM FULL': it shows the back end's own clock") end
   local info = native(args)
   info[fieldOf(info, 'radix-tree-nodes')] = 0
   return info
@@ -141,6 +141,7 @@ local function claimOptions(args, first)
       local n = integer(value) or fail('ERR Invalid ' .. string.upper(option) .. ' option argument for XCLAIM')
       at, i = option == 'idle' and now - n or n, i + 2
     elseif value and (option == 'retrycount' or option == 'lastid') then
+      if option == 'retrycount' and not integer(value) then fail('ERR Invalid RETRYCOUNT option argument for XCLAIM') end
       append(options, args, i, i + 1)
       i = i + 2
     else
@@ -188,7 +189,8 @@ function rules.xautoclaim(args)
   local key, group, consumer = args[2], args[3], args[4]
   checkConsumer(consumer)
   local least = integer(args[5]) or fail('ERR Invalid min-idle-time argument for XAUTOCLAIM')
-  call('XRANGE', key, args[6], '0-1', 'COUNT', 1) -- fails on a bad start
+  local mistake = redis.pcall('XRANGE', key, args[6], '0-1', 'COUNT', 1).err
+  if mistake and not string.find(mistake, '^WRONGTYPE') then fail(mistake) end
   local count, options = autoclaimOptions(args)
   local tries, cursor, ids, deleted = count * 10, '0-0', {}, {}
   for pending in eachPending(key, group, args[6], '+') do

@@ -71,7 +71,7 @@ function rules.srandmember(args)
   if #args > 3 then fail(SYNTAX) end
   local count = integer(args[3] or '1') or fail(NOT_INTEGER)
   if count >= 0 then
-    local chosen = choose(args[2], count, {}, {})
+    local chosen = choose(args[2], min(count, call('SCARD', args[2])), {}, {})
     return args[3] and chosen or chosen[1] or false
   end
   if count < -MOST_PICKS then fail('ERR value is out of range') end
@@ -80,17 +80,26 @@ function rules.srandmember(args)
   return chosen
 end
 
-function rules.sort(args)
-  local alpha, by, i = false, false, 3
+local WORDS_OF_OPTION = { by = 2, get = 2, store = 2, limit = 3 }
+
+-- Members that tie keep the order of the hash table. Without STORE, text is compared only up to a zero byte.
+local function mayTie(args)
+  local given, i = {}, 3
   while i <= #args do
     local option = word(args[i])
-    alpha = alpha or option == 'alpha'
-    by = by or option == 'by' and string.find(args[i + 1] or '', '*', 1, true)
-    i = i + (({ by = 2, get = 2, store = 2, limit = 3 })[option] or 1)
+    given[option], i = args[i + 1] or '', i + (WORDS_OF_OPTION[option] or 1)
   end
   local kind = call('TYPE', args[2]).ok
-  if alpha and by and (kind == 'set' or kind == 'zset') then
-    fail("ERR unsupported command 'SORT BY pattern ALPHA' of a set, in a script or with STORE: ties would differ between replicas")
+  if kind ~= 'set' and kind ~= 'zset' or not given.alpha and not given.by then return false end
+  if given.alpha and given.by and string.find(word(given.by), '*', 1, true) then return true end
+  if given.store then return false end
+  local members = kind == 'set' and call('SMEMBERS', args[2]) or call('ZRANGE', args[2], 0, -1)
+  return string.find(table.concat(members), '%z') ~= nil
+end
+
+function rules.sort(args)
+  if mayTie(args) then
+    fail("ERR unsupported command 'SORT ALPHA' of a set, by a pattern or with zero bytes: ties would differ between replicas")
   end
   -- SORT fails if an earlier command left errno at ERANGE. Reading this id clears it.
   redis.pcall('XRANGE', args[2], LAST_PART, '0')

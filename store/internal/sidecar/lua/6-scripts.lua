@@ -19,10 +19,7 @@ end
 
 local function streamsAsMap(streams)
   local flat = {}
-  for _, stream in ipairs(streams) do
-    for _, item in ipairs(stream[2]) do item[2] = item[2] or nil end
-    append(flat, stream)
-  end
+  for _, stream in ipairs(streams) do append(flat, stream) end
   return asMap(flat)
 end
 
@@ -31,13 +28,22 @@ local RESP3 = {
   hgetall = asMap, ['xinfo|stream'] = asMap, xreadgroup = streamsAsMap,
 }
 
+local function withNils(reply)
+  if type(reply) == 'table' then
+    for i = 1, #reply do reply[i] = withNils(reply[i]) end
+  end
+  return reply or nil
+end
+
 local function runRule(name, rule, args)
   if protocol == 2 then return attempt(rule, args) end
   redis.setresp(2)
   local reply = attempt(rule, args)
   redis.setresp(3)
-  if type(reply) == 'table' and not reply.err and RESP3[name] then return RESP3[name](reply) end
-  return reply or nil
+  if type(reply) ~= 'table' or reply.err or not RESP3[name] then return withNils(reply) end
+  local shaped = RESP3[name](reply)
+  withNils(reply) -- for the lists inside it
+  return shaped
 end
 
 -- Returns the command's name and description, or else nil and why it may not run.
