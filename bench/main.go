@@ -35,7 +35,7 @@ func main() {
 	log.SetFlags(0)
 	o := defineFlags()
 	flag.Parse()
-	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM, syscall.SIGHUP, syscall.SIGPIPE)
+	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM, syscall.SIGHUP)
 	err := o.run(ctx, flag.Args())
 	if stop(); err == nil {
 		return

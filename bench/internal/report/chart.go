@@ -86,6 +86,9 @@ func (c *chart) svg() []byte {
 			xs, ys = append(xs, v.x), append(ys, v.least, v.most)
 		}
 	}
+	if c.categories != nil && c.y.log {
+		ys = append(ys, 1, 2*slices.Max(ys)) // a base for the bars, and room for their values
+	}
 	if y := c.y.draw(ys, p.YTick); c.categories != nil {
 		c.drawBars(p, y)
 	} else {
@@ -106,6 +109,9 @@ func (c *chart) drawBars(p *plot.Plot, y func(float64) float64) {
 			x := v.x*slot + float64(i+1)*breadth
 			if p.Bar(s.colour, plot.Point{X: x, Y: y(v.y)}, 0.9*breadth); v.least < v.most {
 				p.Line(whiskerColour, plot.Point{X: x, Y: y(v.least)}, plot.Point{X: x, Y: y(v.most)})
+			}
+			if c.y.log { // where lengths cannot be compared
+				p.Label(plot.Point{X: x, Y: y(v.most)}, -4, number(v.y))
 			}
 		}
 	}

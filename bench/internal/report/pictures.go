@@ -43,7 +43,7 @@ func (r run) throughput() []byte {
 
 func (r run) histograms(experiment, title string) []byte {
 	const merged = 4 // buckets to a point
-	c := chart{title: title, x: axis{"latency, ms", true}, y: axis{label: "% of writes, in steps of 19%"}}
+	c := chart{title: title, x: axis{"latency, ms", true}, y: axis{label: "% of writes"}}
 	c.addSystems(func(system string) (points []point) {
 		h := r.fastest(experiment, system).latency()
 		from, to, total := h.Quantile(0.0001), h.Quantile(0.9999), float64(h.Total())
@@ -150,7 +150,7 @@ func (r run) sizes() []byte {
 }
 
 func (r run) projection() []byte {
-	c := chart{title: "PROJECTION, by simulation: 60 clients, one replica to a host", x: axis{label: "replicas"}, y: axis{writeRate.label, true}}
+	c := chart{title: "PROJECTION, by simulation: 60 clients, one replica to a host", x: axis{"replicas", true}, y: axis{writeRate.label, true}}
 	simulated := func(variant string) (points []point) {
 		for _, s := range r.group("projection", results.Scarhw, variant) {
 			points = append(points, exactly(float64(s.Replicas), thousands(s)))
