@@ -53,6 +53,10 @@ func defineDemo(flags *flag.FlagSet) runFunc {
 }
 
 func demo(ctx context.Context, replicas int, restartAfter time.Duration, options local.Options, stdout io.Writer) error {
+	options.Prepare = func(r *local.Replica) (err error) {
+		r.ZooKeeper, err = local.FreeAddress()
+		return err
+	}
 	cluster, err := local.New(replicas, options)
 	if err != nil {
 		return err
@@ -68,9 +72,9 @@ func demo(ctx context.Context, replicas int, restartAfter time.Duration, options
 }
 
 func introduce(stdout io.Writer, members []*local.Replica, options local.Options, restartAfter time.Duration) error {
-	rows := [][]any{{"REPLICA", "PID", "REDIS", "METRICS"}}
+	rows := [][]any{{"REPLICA", "PID", "REDIS", "ZOOKEEPER", "METRICS"}}
 	for _, r := range members {
-		rows = append(rows, []any{r.ID, r.Pid(), r.Listen, "http://" + r.HTTP + "/metrics"})
+		rows = append(rows, []any{r.ID, r.Pid(), r.Listen, r.ZooKeeper, "http://" + r.HTTP + "/metrics"})
 	}
 	if options.Redis {
 		rows[0] = append(rows[0], "BACK END", "ITS PID")

@@ -28,6 +28,8 @@ type Replica struct {
 	ID int
 	// Peer, Listen and HTTP are its addresses, and Peers is what --peers gets.
 	Peer, Listen, HTTP, Peers string
+	// ZooKeeper is the address of that port, which is closed without one.
+	ZooKeeper string
 	// Data is a directory, and Log and Trace are files. Without Data it is memory-only.
 	Data, Log, Trace string
 	Flags            []string
@@ -53,7 +55,7 @@ func (r *Replica) String() string { return fmt.Sprint("replica ", r.ID) }
 
 func (r *Replica) args() []string {
 	args := []string{"serve", "--id", strconv.Itoa(r.ID), "--peers", r.Peers, "--listen", r.Listen}
-	for _, optional := range [][]string{{"--data", r.Data}, {"--trace", r.Trace}, {"--http", r.HTTP}} {
+	for _, optional := range [][]string{{"--data", r.Data}, {"--trace", r.Trace}, {"--http", r.HTTP}, {"--zookeeper", r.ZooKeeper}} {
 		if optional[1] != "" {
 			args = append(args, optional...)
 		}

@@ -139,13 +139,6 @@ func (s *server) listen(serving *errgroup.Group, web *http.Server) error {
 	}
 	serving.Go(func() error { return s.store.Serve(clients) })
 	addresses := []any{"version", s.version, "clients", clients.Addr().String(), "peers", cmp.Or(c.PeerListen, c.Peers[c.ID])}
-	if s.service.listen != nil {
-		more, err := s.service.listen(s, serving)
-		if err != nil {
-			return err
-		}
-		addresses = append(addresses, more...)
-	}
 	others, err := s.zooKeeper.listen(s, serving)
 	if err != nil {
 		return err
@@ -206,9 +199,6 @@ func (s *server) drain() {
 	var fronts errgroup.Group
 	fronts.Go(func() error { return s.store.Shutdown(ctx) })
 	fronts.Go(func() error { return s.zooKeeper.drain(ctx) })
-	if s.service.drain != nil {
-		fronts.Go(func() error { return s.service.drain(ctx) })
-	}
 	if fronts.Wait() != nil {
 		s.log.Warn("requests were still under way, and got errors", "waited", s.config.ShutdownTimeout)
 	}

@@ -10,14 +10,12 @@ import (
 	"slices"
 	"strings"
 
-	"golang.org/x/sync/errgroup"
-
 	"github.com/scarhw/scarhw/replica"
 	"github.com/scarhw/scarhw/store"
 	"github.com/scarhw/scarhw/store/zookeeper"
 )
 
-// service is a state machine and the fronts on it. The fields after newStore are optional.
+// service is a state machine and the Redis front on it. The fields after newStore are optional.
 type service struct {
 	// kind is recorded in the data directory and shown to peers. The embedded engine's is empty.
 	kind    string
@@ -26,10 +24,6 @@ type service struct {
 	newStore func(*replica.Replica, store.Options) (*store.Server, error)
 
 	backend replica.Backend
-	// listen starts any other front, and returns names and addresses for the log.
-	listen func(s *server, serving *errgroup.Group) ([]any, error)
-	// drain ends those fronts. It is called even if listen was not, or failed.
-	drain func(context.Context) error
 	// close is called once the replica has closed, or has failed to open.
 	close    func() error
 	measures func() []measure
