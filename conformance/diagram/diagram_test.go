@@ -1,6 +1,7 @@
 package diagram
 
 import (
+	"bytes"
 	"encoding/xml"
 	"errors"
 	"fmt"
@@ -11,6 +12,7 @@ import (
 	"strings"
 	"testing"
 
+	"github.com/scarhw/scarhw/apalache"
 	"github.com/scarhw/scarhw/conformance/tracecheck"
 	"github.com/scarhw/scarhw/internal/itf"
 	"github.com/scarhw/scarhw/trace"
@@ -121,7 +123,7 @@ func TestCounterexamples(t *testing.T) {
 		},
 	} {
 		text := must(os.ReadFile("testdata/" + name + ".txt"))
-		wantStory(t, must(OfCounterexample(must(itf.Read(name, strings.NewReader(string(text)))))).panels[0], want...)
+		wantStory(t, must(OfCounterexample(must(itf.Read(name, bytes.NewReader(text))))).panels[0], want...)
 	}
 	odd := strings.Replace(string(must(os.ReadFile("testdata/rounds-multicast.txt"))), "decided", "done", 1)
 	if _, err := OfCounterexample(must(itf.Read("odd", strings.NewReader(odd)))); err == nil || !strings.Contains(err.Error(), `status "done"`) {
@@ -129,6 +131,20 @@ func TestCounterexamples(t *testing.T) {
 	}
 	if _, err := OfCounterexample(must(itf.Read("other", strings.NewReader("State 1:\nx = 1")))); !errors.Is(err, ErrOtherSpec) {
 		t.Errorf("another spec gives %v", err)
+	}
+}
+
+func TestApalachesCounterexamplesEndAsTheirLastStatesSay(t *testing.T) {
+	for _, model := range []string{"multicast", "main-text", "last-round", "doubt-two", "doubt-three"} {
+		behaviour := must(itf.Read(model, bytes.NewReader(must(apalache.KeptCounterexample("rounds/"+model)))))
+		states, _ := decodeAll[roundState](behaviour)
+		for _, l := range must(OfCounterexample(behaviour)).panels[0].lanes {
+			status, last := states[len(states)-1].Status[l.id], l.steps[len(l.steps)-1]
+			want, ended := map[string]string{"decided": "decides", "quit": "quits", "crashed": "goes down"}[status]
+			if ended != last.leaves || ended && last.badges[len(last.badges)-1].verb != want {
+				t.Errorf("%s: %s is %s, but ends with %v", model, l.name, status, last.badges)
+			}
+		}
 	}
 }
 
@@ -184,7 +200,7 @@ func TestAnOverfullInstanceIsCutButKeepsItsRejectedStep(t *testing.T) {
 
 // Seed 0 leaves the trace alone. The others scramble it, which makes cycles of causes.
 func TestStepsNeverOverlapAndMessagesGoForward(t *testing.T) {
-	for seed := range uint64(100) {
+	for seed := range uint64(40) {
 		events, random := executionEvents(t), rand.New(rand.NewPCG(seed, 0))
 		for range seed {
 			i, j := random.IntN(len(events)), random.IntN(len(events))

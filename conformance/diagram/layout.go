@@ -67,7 +67,8 @@ func (p *panel) causalOrder() (order []*step) {
 			return order
 		}
 		ready := slices.IndexFunc(heads, func(s *step) bool {
-			return !(undecided && s.event.Kind == trace.Learn) && !slices.ContainsFunc(s.causes, func(c *step) bool { return !done[c] })
+			untold := undecided && s.event.Kind == trace.Learn
+			return !untold && !slices.ContainsFunc(s.causes, func(c *step) bool { return !done[c] })
 		})
 		take(heads[max(ready, 0)])
 	}
