@@ -140,6 +140,12 @@ func TestBackend(t *testing.T) {
 	}
 }
 
+func TestClusterIsNotItsOwnBackend(t *testing.T) {
+	c := startOnTCP(t, zookeeper.Options{})
+	b := startBackend(t, c.members[0], "zookeeper://"+c.address(1)+"?erase=true")
+	storetest.Eventually(t, "it is refused", func() bool { return b.log.has("must be a real ZooKeeper") })
+}
+
 func TestBadBackendAddressIsRefusedWithoutShowingItsPassword(t *testing.T) {
 	for _, address := range []string{"u:secret@", "u:secret@127.0.0.1/chroot", "u:secret@127.0.0.1?erase=maybe", "127.0.0.1?other=1", "secret@127.0.0.1"} {
 		parsed, err := url.Parse("zookeeper://" + address)

@@ -36,16 +36,18 @@ type processes struct {
 	addresses []string
 }
 
+var patient = []string{"--request-timeout", "60s", "--zookeeper-max-session", "10m"}
+
 // layOut starts nothing, and opens no ZooKeeper port.
-func layOut(t *testing.T, flags ...string) *processes {
+func layOut(t *testing.T, redisBackend bool, flags ...string) *processes {
 	t.Parallel()
-	c, err := local.New(3, local.Options{Binary: localtest.Binary(t), Dir: t.TempDir()})
+	c, err := local.New(3, local.Options{Binary: localtest.Binary(t), Dir: t.TempDir(), Redis: redisBackend})
 	must(t, err)
 	p := &processes{Cluster: c, t: t, replicas: c.Members()}
 	for _, r := range p.replicas {
 		address, err := local.FreeAddress()
 		must(t, err)
-		p.addresses, r.Flags = append(p.addresses, address), append([]string{"--request-timeout", "60s", "--zookeeper-max-session", "10m"}, flags...)
+		p.addresses, r.Flags = append(p.addresses, address), slices.Concat(r.Flags, patient, flags)
 	}
 	t.Cleanup(func() {
 		c.Close()
@@ -58,16 +60,12 @@ func layOut(t *testing.T, flags ...string) *processes {
 	return p
 }
 
-func (p *processes) openPort(i int) {
-	p.replicas[i].Flags = append(p.replicas[i].Flags, "--zookeeper", p.addresses[i])
-}
-
-func startProcesses(t *testing.T, flags ...string) *processes {
-	p := layOut(t, flags...)
-	for i := range p.replicas {
-		p.openPort(i)
+// start opens the port on every replica.
+func (p *processes) start() *processes {
+	for i, r := range p.replicas {
+		r.ZooKeeper = p.addresses[i]
 	}
-	must(t, p.Start(t.Context()))
+	must(p.t, p.Start(p.t.Context()))
 	return p
 }
 
@@ -95,7 +93,7 @@ func connect(t *testing.T, timeout time.Duration, addresses ...string) *zk.Conn 
 
 func TestLockHolderKeepsItsSessionWhileItsReplicaIsKilled(t *testing.T) {
 	const timeout = 15 * time.Second
-	p := startProcesses(t)
+	p := layOut(t, false).start()
 	holder := connect(t, timeout, p.addresses...)
 	home := slices.Index(p.addresses, holder.Server())
 	rival, id := connect(t, long, p.addresses[(home+1)%3]), holder.SessionID()
@@ -157,7 +155,7 @@ func useRegisters(ctx context.Context, conn *zk.Conn, id int, keys []string, rec
 }
 
 func TestReadsAndWritesAreLinearizableWhileReplicasAreKilled(t *testing.T) {
-	p, keys := startProcesses(t, "--snapshot-after", "16KiB"), []string{"/a", "/b", "/c"}
+	p, keys := layOut(t, false, "--snapshot-after", "16KiB").start(), []string{"/a", "/b", "/c"}
 	var record history.Recorder
 	for _, key := range keys {
 		call := record.Invoke(0, history.Write(key, ""))
@@ -202,7 +200,7 @@ func metrics(t *testing.T, r *local.Replica) string {
 }
 
 func TestClusterOpensThePortLaterAndKeepsItsData(t *testing.T) {
-	p, real := layOut(t, "--snapshot-after", "4KiB"), zktest.Start(t)
+	p, real := layOut(t, false, "--snapshot-after", "4KiB"), zktest.Start(t)
 	must(t, p.Start(t.Context()))
 	redis := p.replicas[1].Client(storetest.Patience)
 	defer redis.Discard()
@@ -210,7 +208,7 @@ func TestClusterOpensThePortLaterAndKeepsItsData(t *testing.T) {
 
 	restartWithPort := func(i int, flags ...string) session {
 		must(t, p.replicas[i].Stop())
-		p.openPort(i)
+		p.replicas[i].ZooKeeper = p.addresses[i]
 		p.replicas[i].Flags = append(p.replicas[i].Flags, flags...)
 		must(t, p.Start(t.Context()))
 		return p.dial(i, long)
@@ -242,8 +240,9 @@ func run(t *testing.T, environ []string, input, program string, args ...string) 
 	return string(output), err
 }
 
+// This cluster also has a password, and a Redis behind each replica.
 func TestKazooAndZkCli(t *testing.T) {
-	p := startProcesses(t, "--zookeeper-password", "sesame")
+	p := layOut(t, true, "--zookeeper-password", "sesame").start()
 	output, err := run(t, nil, "", "/usr/bin/python3", append([]string{"testdata/kazoo_recipes.py"}, p.addresses...)...)
 	if err != nil || !strings.HasSuffix(output, "done\n") {
 		t.Errorf("kazoo: %v\n%s", err, output)

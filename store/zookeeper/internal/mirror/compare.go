@@ -11,12 +11,8 @@ import (
 	"github.com/scarhw/scarhw/store/zookeeper/internal/tree"
 )
 
-const (
-	// marker says whose copy a back end holds.
-	marker = tree.Reserved + "/scarhw"
-	// readAtOnce nodes are read in one round trip, and so are in memory together.
-	readAtOnce = 64
-)
+// readAtOnce nodes are read in one round trip, and so are in memory together.
+const readAtOnce = 64
 
 // held is a node in the back end.
 type held struct {
@@ -54,7 +50,7 @@ func (l *link) claim() error {
 		return err
 	}
 	l.foreign = false // all before that ping is about to be compared
-	nodes, err := l.fetch("/", marker)
+	nodes, err := l.fetch("/", tree.Marker)
 	if err != nil {
 		return err
 	}
@@ -70,11 +66,18 @@ func (l *link) claim() error {
 	case !empty:
 		return errors.New("it holds other data, which was left alone: empty it, or add ?erase=true to its URL")
 	}
-	q := jute.Request{Op: jute.Create, Path: marker, Data: []byte(l.owner), ACL: []jute.ACL{jute.Anyone(jute.MayAll)}, Version: jute.AnyVersion}
+	q := jute.Request{Op: jute.Create, Path: tree.Marker, Data: []byte(l.owner), ACL: []jute.ACL{jute.Anyone(jute.MayAll)}, Version: jute.AnyVersion}
 	if mark.code != jute.NoNode {
 		q.Op = jute.SetData
 	}
-	return l.must(q)
+	replies, err := l.do(q)
+	switch {
+	case err != nil || replies[0].Code == jute.OK:
+		return err
+	case replies[0].Code == jute.BadArguments:
+		return errors.New("it is scarHW's own ZooKeeper port, and a back end must be a real ZooKeeper")
+	}
+	return fmt.Errorf("it answered %v for %s", replies[0].Code, tree.Marker)
 }
 
 // compare walks the back end from the root, and repairs what differs from want.

@@ -22,6 +22,7 @@ type link struct {
 	conn  *client.Conn
 	log   *slog.Logger
 	owner string
+	queue *queue
 	// self is the mirror's entry in every ACL, if it has credentials.
 	self jute.ACL
 	// zxid is the back end's latest. Foreign is set when someone else has taken one.

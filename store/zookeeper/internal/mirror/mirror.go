@@ -117,7 +117,7 @@ func (m *Mirror) connectAndFollow(ctx context.Context, cluster Cluster, t *tree.
 	defer context.AfterFunc(ctx, hangUp)()
 	defer t.Follow(nil)
 	status := cluster.Status()
-	l := &link{Mirror: m, conn: conn, log: log, owner: fmt.Sprintf("replica %d of cluster %016x", status.ID, status.Cluster)}
+	l := &link{Mirror: m, conn: conn, log: log, queue: newQueue(), owner: fmt.Sprintf("replica %d of cluster %016x", status.ID, status.Cluster)}
 	if m.credentials != "" {
 		l.self = jute.ACL{Perms: jute.MayAll, Scheme: "digest", ID: jute.Identity(m.credentials)}
 		err = l.must(jute.Request{Op: jute.Auth, Scheme: "digest", Data: []byte(m.credentials)})
@@ -131,18 +131,29 @@ func (m *Mirror) connectAndFollow(ctx context.Context, cluster Cluster, t *tree.
 
 // compareAndFollow returns nil when it is time to compare again.
 func (l *link) compareAndFollow(ctx context.Context, t *tree.Tree) error {
-	began, q := time.Now(), newQueue()
+	began, q, last := time.Now(), newQueue(), l.queue
 	if err := l.claim(); err != nil {
 		return err
 	}
 	l.erase = false // it was asked for once, and not for whatever answers at this address later
-	if err := l.compare(t.Follow(q)); err != nil {
+	want := t.Follow(q)
+	l.queue = q
+	if changes, whole := last.take(); whole { // so that the back end's watchers still see each one
+		if err := l.follow(changes); err != nil {
+			return err
+		}
+	}
+	if err := l.compare(want); err != nil {
 		return err
 	}
 	if l.comparisons.Add(1); !l.inLine.Swap(true) {
 		l.log.Info("the ZooKeeper back end is in line")
 	}
-	rested := time.Now().Add(compareShare * time.Since(began))
+	return l.keepUp(ctx, time.Now().Add(compareShare*time.Since(began)))
+}
+
+// keepUp passes changes on. It returns nil if some were lost, or once it has rested if someone else has written.
+func (l *link) keepUp(ctx context.Context, rested time.Time) error {
 	for tick := time.Tick(lookEvery); !l.foreign || time.Now().Before(rested); {
 		var err error
 		select {
@@ -150,8 +161,8 @@ func (l *link) compareAndFollow(ctx context.Context, t *tree.Tree) error {
 			return ctx.Err()
 		case <-tick:
 			err = l.must(jute.Request{Op: jute.Ping})
-		case <-q.filled:
-			changes, whole := q.take()
+		case <-l.queue.filled:
+			changes, whole := l.queue.take()
 			if !whole {
 				l.inLine.Store(false)
 				return nil

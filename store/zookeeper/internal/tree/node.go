@@ -9,8 +9,13 @@ import (
 	"github.com/scarhw/scarhw/store/zookeeper/internal/jute"
 )
 
-// Reserved is the subtree in which ZooKeeper keeps its own affairs.
-const Reserved = "/zookeeper"
+const (
+	// Reserved is the subtree in which ZooKeeper keeps its own affairs.
+	Reserved = "/zookeeper"
+	// Marker says whose copy a back end holds. It cannot be created in a tree, so
+	// that a cluster which is given as its own back end does not overwrite itself.
+	Marker = Reserved + "/scarhw"
+)
 
 // Node is never changed once it is in the tree, so snapshots and back ends may keep it.
 type Node struct {

@@ -95,7 +95,7 @@ func (t *Tree) create(who caller, q *jute.Request, w *jute.Writer) jute.Code {
 	switch {
 	case q.Mode > jute.Container && q.Mode <= jute.LastMode:
 		return jute.Unimplemented
-	case q.Mode < 0 || q.Mode > jute.LastMode || !isPath:
+	case q.Mode < 0 || q.Mode > jute.LastMode || !isPath || q.Path == Marker:
 		return jute.BadArguments
 	case !validACL:
 		return jute.InvalidACL
