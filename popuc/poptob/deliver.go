@@ -43,6 +43,7 @@ func (n *Node) deliver(decision []byte) {
 		if origin == n.config.ID && b.mark == n.outbox.mark {
 			tickets = n.outbox.tickets
 			n.outbox.clear()
+			n.releaseCallers(len(tickets))
 		}
 		l.marks[origin], l.marked = b.mark, l.marked.With(origin)
 		if origin == change {

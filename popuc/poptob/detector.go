@@ -12,6 +12,10 @@ const (
 	patienceFactor = 4
 	// A peer is out of reach after this many status intervals of silence.
 	silentIntervals = 10
+	// A late proposal adds lateWeight to a peer's lateness, and a timely one takes 1 off.
+	// So it takes more than one in four, and at least eight, to reach mostLateness.
+	lateWeight   = 3
+	mostLateness = 8 * lateWeight
 )
 
 // peer is what is known of another replica. All of it is a guess that affects
@@ -24,6 +28,7 @@ type peer struct {
 	word     word
 
 	missedAt, penalty time.Duration
+	lateness          int
 	// compared is its last audit that had a match here, and differs how that came out.
 	compared audit
 	differs  bool
@@ -100,6 +105,20 @@ func (n *Node) markAbsent(missed popuc.Set) {
 	n.detector.absent = n.detector.absent.Union(missed)
 	n.counts.Suspicions += uint64(missed.Len())
 	n.notice("suspected: no longer waiting for these replicas", missed)
+}
+
+// judgePace stops waiting for a replica that keeps within the grace, yet is
+// often so far behind the quorum that going without it would be quicker.
+func (n *Node) judgePace(id popuc.ID, behindQuorum time.Duration) {
+	switch p := &n.peers[id]; {
+	case n.detector.absent.Has(id):
+	case behindQuorum <= max(n.detector.delay, n.config.MinTimeout/5):
+		p.lateness = max(p.lateness-1, 0)
+	case p.lateness+lateWeight < mostLateness:
+		p.lateness += lateWeight
+	default:
+		n.markAbsent(popuc.SetOf(id))
+	}
 }
 
 func (n *Node) markPresent(id popuc.ID) {

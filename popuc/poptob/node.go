@@ -52,6 +52,7 @@ type Node struct {
 	peers     [popuc.MaxReplicas + 1]peer
 	detector  detector
 	outbox    outbox
+	gathering gathering
 	carried   carried
 	reads     reads
 	lag       lag
@@ -140,10 +141,10 @@ func (n *Node) dispatch(f *wire.Frame) {
 // what is waiting first: that makes batches larger and suspicions rarer.
 //
 // The effects, and the bytes that they point to, are valid until the next call
-// of any method but Cancel, Status, Deadline and Checkpoint.
+// of any method but Cancel, Status, Deadline, Awaited and Checkpoint.
 func (n *Node) Step(now Clock) []Effect {
 	n.begin(now)
-	n.wake = never
+	n.wake, n.gathering.holding = never, false
 	if !n.ledger.founded() {
 		n.seekFounding()
 	}
@@ -189,7 +190,7 @@ func (n *Node) wakeAt(deadline time.Duration) { n.wake = min(n.wake, deadline) }
 func (n *Node) runInstances() {
 	for range instancesPerStep {
 		instance := n.ledger.instance
-		if n.voting && n.rounds.Phase == popuc.Idle && n.wantsInstance() {
+		if n.voting && n.rounds.Phase == popuc.Idle && n.wantsInstance() && n.gathered() {
 			n.propose()
 		}
 		if n.rounds.Phase == popuc.Running {

@@ -27,6 +27,8 @@ type outbox struct {
 	tickets []uint64
 	// missed is set when an instance has decided without that batch.
 	missed bool
+	// overflowed is whether the last batch left submissions waiting.
+	overflowed bool
 }
 
 // Submit queues a command, and returns the ticket that its Apply effect will
@@ -36,6 +38,7 @@ func (n *Node) Submit(data []byte) (ticket uint64, err error) {
 	if len(data) > MaxCommand {
 		return 0, fmt.Errorf("a command of %d bytes is over the limit of %d", len(data), MaxCommand)
 	}
+	n.gathering.arrive()
 	return n.outbox.push(data, false), nil
 }
 
@@ -121,7 +124,7 @@ func (n *Node) cutBatch() {
 	o.mark.seq++
 	b := batch{origin: n.config.ID, mark: o.mark}
 	n.scratch, b.flags = o.fill(n.scratch[:0], n.config.MaxBatch)
-	b.payload = n.scratch
+	b.payload, o.overflowed = n.scratch, o.waiting()
 	o.encoded = b.appendTo(o.encoded)
 	n.traceBroadcast(b)
 }

@@ -20,6 +20,7 @@ type rounds struct {
 
 	opened, deadline time.Duration
 	quorumHeard      bool
+	quorumAt         time.Duration
 }
 
 func (r *rounds) reset(in popuc.Instance) { r.Instance, r.holding = in, [2]popuc.Set{} }
@@ -89,6 +90,11 @@ func (n *Node) mergeHeld() (merged bool) {
 		if r.Receive(m) {
 			merged = true
 			n.traceStep(trace.Receive, m, popuc.Set{})
+			if m.Round == 1 && r.quorumHeard {
+				n.judgePace(id, n.now.Elapsed-r.quorumAt)
+			} else if m.Round == 1 {
+				n.judgePace(id, 0)
+			}
 			n.noteQuorum()
 		}
 		if r.Decided() {
@@ -116,7 +122,7 @@ func (n *Node) noteQuorum() {
 	if r.quorumHeard || r.Live.Len() < r.Members.Quorum() || n.config.Paced {
 		return
 	}
-	r.quorumHeard = true
+	r.quorumHeard, r.quorumAt = true, n.now.Elapsed
 	n.measureDelay(n.now.Elapsed - r.opened)
 	r.deadline = n.now.Elapsed + n.grace()
 }
