@@ -1,6 +1,7 @@
 package replica
 
 import (
+	"bufio"
 	"bytes"
 	"context"
 	"errors"
@@ -64,8 +65,12 @@ func (s *received) Write(data []byte) (int, error) {
 func (r *Replica) transfer(from popuc.ID) {
 	s := new(received)
 	err := r.net.Pull(from, func(in io.Reader) (err error) {
+		stream := bufio.NewReader(in)
+		if _, err := stream.Peek(1); err != nil {
+			return fmt.Errorf("it sent none, and its log says why: %w", err)
+		}
 		copyTo := func(out io.Writer) (err error) {
-			s.head, err = snapshot.Verify(io.TeeReader(in, out))
+			s.head, err = snapshot.Verify(io.TeeReader(stream, out))
 			return err
 		}
 		if r.dir == nil {
