@@ -70,8 +70,9 @@ type Config struct {
 	Heartbeats bool
 	// MinTimeout (5 ms) and MaxTimeout (500 ms) bound the wait for a straggler.
 	MinTimeout, MaxTimeout time.Duration
-	// StatusInterval (100 ms) is how often members tell each other where they are.
-	// The network's timeouts are multiples of it. Give every member the same.
+	// StatusInterval (100 ms for each whole five Peers, and at least 100 ms) is how
+	// often members tell each other where they are. The network's timeouts are
+	// multiples of it. Keep the members' within a factor of four.
 	StatusInterval time.Duration
 
 	// TraceFile, if set, has every protocol step appended to it.
@@ -88,7 +89,7 @@ func (c Config) withDefaults() Config {
 	c.MaxCommand = cmp.Or(c.MaxCommand, 16<<20)
 	c.MaxPending = cmp.Or(c.MaxPending, 1<<14)
 	c.MaxPendingBytes = cmp.Or(c.MaxPendingBytes, max(32<<20, c.MaxCommand))
-	c.StatusInterval = cmp.Or(c.StatusInterval, 100*time.Millisecond)
+	c.StatusInterval = cmp.Or(c.StatusInterval, 100*time.Millisecond*time.Duration(max(len(c.Peers)/5, 1)))
 	c.Logger = cmp.Or(c.Logger, slog.Default()).With("replica", c.ID)
 	return c
 }

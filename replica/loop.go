@@ -45,6 +45,7 @@ func (r *Replica) run() {
 		r.handCalls()
 		effects := r.node.Step(r.loop.now)
 		deadline := r.node.Deadline()
+		r.calls.await(r.node.Awaited())
 		r.mu.Unlock()
 
 		err := r.carryOut(effects)

@@ -6,6 +6,7 @@ import (
 	"sync"
 	"time"
 
+	"github.com/scarhw/scarhw/internal/beat"
 	"golang.org/x/sync/semaphore"
 )
 
@@ -18,9 +19,11 @@ type calls struct {
 	room               *semaphore.Weighted
 	lightest, heaviest int64
 
-	// mu guards arrived and closed. It is taken after Replica.mu.
+	// mu guards arrived, awaited and closed. It is taken after Replica.mu.
 	mu      sync.Mutex
 	arrived []*call
+	// awaited is how many commands may arrive before the loop needs waking.
+	awaited int
 	closed  bool
 
 	// handed[next:] and reads are with the node, in the order of their tickets.
@@ -57,19 +60,28 @@ func (r *Replica) enqueue(c *call) error {
 		return r.Err()
 	}
 	q.arrived = append(q.arrived, c)
-	first := len(q.arrived) == 1
+	wake := len(q.arrived) == max(q.awaited, 1) || q.awaited > 0 && c.read != nil
 	q.mu.Unlock()
-	if first {
+	if wake {
 		r.net.Wake()
 	}
 	return nil
+}
+
+// await lets commands pile up while the node would only hold them back.
+func (q *calls) await(commands int) {
+	if commands > 0 {
+		q.mu.Lock()
+		q.awaited = commands
+		q.mu.Unlock()
+	}
 }
 
 // handCalls gives the node what has arrived. The loop holds r.mu.
 func (r *Replica) handCalls() {
 	q := &r.calls
 	q.mu.Lock()
-	q.taken, q.arrived = q.arrived, q.taken[:0]
+	q.taken, q.arrived, q.awaited = q.arrived, q.taken[:0], 0
 	q.mu.Unlock()
 	if q.next > len(q.handed)/2 {
 		q.handed, q.next = slices.Delete(q.handed, 0, q.next), 0
@@ -155,12 +167,10 @@ func (r *Replica) abandon(c *call, cause error) {
 
 // watch fails the calls that have run out of time, whatever the loop is doing.
 func (r *Replica) watch() {
-	ticker := time.NewTicker(r.checkInterval())
-	defer ticker.Stop()
 	var sampled progress
 	for stopped := r.serving.Done(); stopped != nil || r.running.Err() == nil; {
 		select {
-		case now := <-ticker.C:
+		case now := <-beat.Next(r.checkInterval()):
 			r.expire(r.elapsed(), false)
 			r.sampleProgress(&sampled)
 			r.log.Tick(now)

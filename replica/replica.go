@@ -14,6 +14,7 @@ import (
 	"sync/atomic"
 	"time"
 
+	"github.com/scarhw/scarhw/internal/beat"
 	"github.com/scarhw/scarhw/popuc"
 	"github.com/scarhw/scarhw/popuc/poptob"
 	"github.com/scarhw/scarhw/replica/internal/disk"
@@ -81,7 +82,7 @@ func Open(config Config, machine StateMachine) (*Replica, error) {
 		return nil, errors.New("a replica needs a state machine")
 	}
 	r := &Replica{
-		config: config, machine: machine, log: notices.New(config.Logger), start: time.Now(),
+		config: config, machine: machine, log: notices.New(config.Logger), start: beat.Last(),
 		changing: make(chan struct{}, 1), tasks: make(chan func() error, maxTasks),
 	}
 	r.calls.init(config)

@@ -20,6 +20,7 @@ import (
 	"golang.org/x/net/netutil"
 	"golang.org/x/sync/errgroup"
 
+	"github.com/scarhw/scarhw/internal/beat"
 	"github.com/scarhw/scarhw/replica"
 	"github.com/scarhw/scarhw/store"
 )
@@ -169,11 +170,11 @@ func (s *server) listen(serving *errgroup.Group, web *http.Server) error {
 func (s *server) watch(ctx context.Context) error {
 	var told string
 	var toldAt time.Time
-	for tick := time.Tick(watchEvery); ; {
+	for {
 		select {
 		case <-ctx.Done():
 			return nil
-		case <-tick:
+		case <-beat.Next(watchEvery):
 		}
 		if err := s.replica.Err(); errors.Is(err, replica.ErrClosed) {
 			return err

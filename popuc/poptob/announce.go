@@ -66,7 +66,8 @@ func (n *Node) announce() {
 	if !n.due(n.statusDue) {
 		return
 	}
-	n.statusDue = n.now.Elapsed + n.config.StatusInterval
+	// On whole intervals, so that a driver can have its other timers ring with this one.
+	n.statusDue = n.now.Elapsed.Truncate(n.config.StatusInterval) + n.config.StatusInterval
 	n.wakeAt(n.statusDue)
 	n.auditIfIdle()
 	n.sendStatus(n.ledger.members, 0)

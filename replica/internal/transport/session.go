@@ -11,8 +11,8 @@ import (
 	"slices"
 	"sync"
 	"sync/atomic"
-	"time"
 
+	"github.com/scarhw/scarhw/internal/beat"
 	"github.com/scarhw/scarhw/popuc"
 	"github.com/scarhw/scarhw/popuc/wire"
 )
@@ -142,13 +142,11 @@ func (t *Transport) read(s *session) error {
 
 // ping serves every session from one timer, to keep an idle replica quiet.
 func (t *Transport) ping() {
-	ticker := time.NewTicker(t.config.Ping)
-	defer ticker.Stop()
 	for {
 		select {
 		case <-t.ctx.Done():
 			return
-		case <-ticker.C:
+		case <-beat.Next(t.config.Ping):
 		}
 		for i := range t.peers {
 			if s := t.peers[i].dialled.Load(); s != nil && s.queue(ping) {

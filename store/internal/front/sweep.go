@@ -4,6 +4,7 @@ import (
 	"context"
 	"time"
 
+	"github.com/scarhw/scarhw/internal/beat"
 	"github.com/scarhw/scarhw/store/internal/engine"
 )
 
@@ -13,13 +14,11 @@ const sweepInterval = 100 * time.Millisecond
 // clock only says when to ask; the agreed time decides what goes.
 func (s *Server) sweep(ctx context.Context) {
 	empty := engine.AppendHeader(nil, engine.Header{})
-	ticker := time.NewTicker(sweepInterval)
-	defer ticker.Stop()
 	for {
 		select {
 		case <-ctx.Done():
 			return
-		case <-ticker.C:
+		case <-beat.Next(sweepInterval):
 		}
 		for s.engine.HasExpired(time.Now()) {
 			before := s.engine.Sizes()

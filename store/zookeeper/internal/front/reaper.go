@@ -5,6 +5,7 @@ import (
 	"slices"
 	"time"
 
+	"github.com/scarhw/scarhw/internal/beat"
 	"github.com/scarhw/scarhw/store/zookeeper/internal/tree"
 )
 
@@ -66,11 +67,11 @@ func newReaper(s *Server) *reaper {
 }
 
 func (r *reaper) run() {
-	for tick := time.Tick(r.every); ; {
+	for {
 		select {
 		case <-r.serving.Done():
 			return
-		case <-tick:
+		case <-beat.Next(r.every):
 		}
 		ready, now := r.cluster.Status().Problem == nil, r.now()
 		r.dropStrangers(now)
