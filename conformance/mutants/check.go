@@ -14,14 +14,14 @@ import (
 	"time"
 )
 
-// Check is a command line: "scarhw ARGS...", or "go test PACKAGE" and then maybe "-run PATTERN".
+// Check is "scarhw check STAGE...", or "go test PACKAGE" and then maybe "-run PATTERN".
 type Check string
 
-var checkForm = regexp.MustCompile(`^(scarhw .+|go test \./\S*( -run \S+)?)$`)
+var checkForm = regexp.MustCompile(`^(scarhw check( [a-z]\S*)+|go test \./\S*( -run \S+)?)$`)
 
 func (c Check) validate() error {
 	if !checkForm.MatchString(string(c)) {
-		return fmt.Errorf("%q is neither scarhw ARGS... nor go test ./PACKAGE [-run PATTERN]", c)
+		return fmt.Errorf("%q is neither scarhw check STAGE... nor go test ./PACKAGE [-run PATTERN]", c)
 	}
 	return nil
 }
@@ -31,9 +31,9 @@ func fallbacks(file string) []Check {
 	tests := Check("go test ./" + filepath.ToSlash(filepath.Dir(file)))
 	switch {
 	case strings.HasSuffix(file, ".tla"):
-		return []Check{"scarhw check explore replay models"}
+		return []Check{"scarhw check explore models"}
 	case strings.HasPrefix(file, "popuc/"):
-		return []Check{tests, "scarhw fuzz --runs 2000 --shrink 0s", "scarhw check sim-traces"}
+		return []Check{tests, "scarhw check fuzz", "scarhw check sim-traces"}
 	}
 	return []Check{tests}
 }
@@ -84,17 +84,22 @@ func (t *tree) build(ctx context.Context, pkg string, verb ...string) (string, e
 	return program, nil
 }
 
+// lightStages matches a check that needs only the program in stages/.
+var lightStages = regexp.MustCompile(`^scarhw check( (models|explore|fuzz|sim-traces)(:\S*)?)+$`)
+
 // A failure counts only with both the exit status and the check's own words.
 var (
 	testFailed = regexp.MustCompile(`(?m)^--- FAIL: (\S+)`)
-	violated   = regexp.MustCompile(`(?m)^ +(\S.*: VIOLATED.*) \(\S+\)$|^(VIOLATED at seed \d+)`)
+	violated   = regexp.MustCompile(`(?m)^ +(\S.*): VIOLATED(.*) \(\S+\)$`)
 )
 
 // run returns what the check said if it failed, and "" if it passed. An error is no verdict.
 func (t *tree) run(ctx context.Context, check Check) (finding string, _ error) {
 	words := strings.Fields(string(check))
 	pkg, verb, args, dir, failure := "./cmd/scarhw", []string{"build"}, words[1:], t.scratch, violated
-	if words[0] == "go" {
+	if lightStages.MatchString(string(check)) {
+		pkg, args = "./conformance/mutants/stages", words[2:]
+	} else if words[0] == "go" {
 		pkg, verb, args, dir, failure = words[2], []string{"test", "-c", "-vet=off"}, []string{"-test.failfast"}, filepath.Join(t.root, words[2]), testFailed
 		if len(words) > 3 {
 			args = append(args, "-test.run", words[4])

@@ -37,12 +37,12 @@ func patch(text string) (Mutant, error) {
 func TestBadPatchesAreRefused(t *testing.T) {
 	const diff = "--- a/a.go\n+++ b/a.go\n@@ -1 +1 @@\n-a\n+b\n"
 	for text, want := range map[string]string{
-		"Bug\n" + diff:                                "needs a Check line",
-		"Bug\nCheck: make\n" + diff:                   "m.patch:2: \"make\" is neither",
-		"Bug\nCheck: scarhw fuzz\n" + diff + " c\n":   "no context",
-		"Bug\nCheck: scarhw fuzz\n" + diff + diff:     "only one file",
-		"Bug\nCheck: scarhw fuzz\n+++ b/../other.go":  "outside the module",
-		"Bug\nCheck: scarhw fuzz\nand then some more": "expected a Check line",
+		"Bug\n" + diff:              "needs a Check line",
+		"Bug\nCheck: make\n" + diff: "m.patch:2: \"make\" is neither",
+		"Bug\nCheck: scarhw check fuzz\n" + diff + " c\n":   "no context",
+		"Bug\nCheck: scarhw check fuzz\n" + diff + diff:     "only one file",
+		"Bug\nCheck: scarhw check fuzz\n+++ b/../other.go":  "outside the module",
+		"Bug\nCheck: scarhw check fuzz\nand then some more": "expected a Check line",
 	} {
 		if _, err := patch(text); err == nil || !strings.Contains(err.Error(), want) {
 			t.Errorf("%q: got %v, want %s", text, err, want)
