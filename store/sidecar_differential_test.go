@@ -48,7 +48,7 @@ func canonicalOfAll(args []string, reply storetest.Reply) string {
 var testedApart = regexp.MustCompile(`(?i)^EVAL .* 0 (RANDOMKEY|HRANDFIELD|OBJECT)\b|\bSORT(_RO)? [^lm].* BY |(SPOP|SRANDMEMBER) [sta]$`)
 
 func forEachSidecarTwin(t *testing.T, seeds uint64, test func(w *twin, random *rand.Rand)) {
-	ours, redis := startSidecars(t, 1)[0], storetest.StartRedis(t, "--proto-max-bulk-len", "512mb")
+	ours, redis := startSidecars(t, 1)[0], storetest.StartRedis(t, "--proto-max-bulk-len", "512mb", "--zset-max-listpack-entries", "0")
 	for seed := range seeds {
 		protocol := strconv.Itoa(2 + int(seed%2))
 		t.Run(fmt.Sprintf("seed=%d/RESP%s", seed, protocol), func(t *testing.T) {

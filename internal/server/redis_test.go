@@ -63,6 +63,20 @@ func TestASidecarWaitsForItsBackEndAndSaysWhenItIsGone(t *testing.T) {
 	expect(t, restored, "m", "SMEMBERS", "s")
 }
 
+func TestServeKeepsABackEndsDataUnlessToldToSeed(t *testing.T) {
+	c, r := layOutSidecar(t)
+	must(t, r.Redis.Start())
+	must(t, local.Await(t.Context(), nil, func() error {
+		client := admin.NewClient(r.Redis.Address, admin.Access{Timeout: local.Patience})
+		defer client.Discard()
+		return client.SAdd(t.Context(), "s", "m").Err()
+	}))
+	expectEnd(t, r, "holds 1 keys, and was left as it is")
+	r.Flags = append(r.Flags, "--backend-data", "seed")
+	must(t, c.Start(t.Context()))
+	expect(t, r, "m", "SMEMBERS", "s")
+}
+
 func TestAnotherKindOfStateMachineIsRefused(t *testing.T) {
 	c, r := layOutSidecar(t)
 	must(t, c.Start(t.Context()))

@@ -118,3 +118,41 @@ func (w *worker) prune(sizes [databases]Size) {
 		}
 	}
 }
+
+// expiringSet reads the usual SET with EX or PX, and perhaps NX or XX. At is the place of its number.
+func expiringSet(args [][]byte) (at int, ttl int64, ok bool) {
+	isCondition := func(i int) bool { return resp.Is(args[i], "nx") || resp.Is(args[i], "xx") }
+	switch {
+	case len(args) == 5, len(args) == 6 && isCondition(5):
+		at = 4
+	case len(args) == 6 && isCondition(3):
+		at = 5
+	default:
+		return 0, 0, false
+	}
+	if ttl, _ = resp.ParseInt(args[at]); ttl < 1 || ttl > 1<<40 {
+		return 0, 0, false
+	}
+	if resp.Is(args[at-1], "ex") {
+		return at, 1000 * ttl, true
+	}
+	return at, ttl, resp.Is(args[at-1], "px")
+}
+
+// setExpiring does for caches and locks what the rule in Lua does, at a fraction of its cost.
+func (w *worker) setExpiring(job *Job, r *request) bool {
+	at, ttl, ok := expiringSet(r.args)
+	if !ok {
+		return false
+	}
+	db, key, deadline := r.db, r.args[1], w.Now+ttl
+	r.args[at-1], r.args[at] = []byte("PXAT"), strconv.AppendInt(nil, deadline+deadlineShift, 10)
+	w.out, w.writes, w.reports = resp.AppendRequest(w.out, r.args...), true, true
+	w.push(step{then: func(reply resp.Reply) {
+		if reply.Is('+') {
+			w.deadlines[db].set(string(key), deadline)
+		}
+		w.deliver(job, reply, true)
+	}}, nil)
+	return true
+}

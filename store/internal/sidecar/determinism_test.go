@@ -74,7 +74,7 @@ func expectSame(t *testing.T, a, b []string) {
 // One machine runs each batch alone, as if it had taken it. The other runs many at
 // once, keeps its values in other encodings, and is restored again and again.
 func TestMachinesAgreeHoweverTheyGotThere(t *testing.T) {
-	one, other := drive(t), drive(t, "--hash-max-listpack-entries", "0", "--set-max-intset-entries", "0", "--zset-max-listpack-entries", "0")
+	one, other := drive(t), drive(t, "--hash-max-listpack-entries", "0", "--set-max-intset-entries", "0")
 	for seed := range *seeds {
 		one.reset()
 		other.reset()
@@ -90,6 +90,14 @@ func TestMachinesAgreeHoweverTheyGotThere(t *testing.T) {
 			other.copyTo(other)
 		}
 	}
+}
+
+func TestAScoreOfMinusZeroSurvivesARestore(t *testing.T) {
+	d := drive(t)
+	d.check("ZADD z -0 m 1 "+strings.Repeat("long", 50), ":2")
+	d.check("ZREMRANGEBYSCORE z 1 1", ":1")
+	d.copyTo(d)
+	d.check("ZSCORE z m", "$-0")
 }
 
 func TestDigestSeesOtherRepliesAndOtherKeys(t *testing.T) {
@@ -162,7 +170,7 @@ func TestKeysExpireByTheAgreedTimeAlone(t *testing.T) {
 	for _, start := range []time.Time{longAgo, time.Now().AddDate(50, 0, 0)} {
 		d.now = start
 		for _, line := range []string{
-			"SET plain v PX 100", "PSETEX renamed 100 v", "RENAME renamed new", "COPY new copy DB 1", "SET moved v PX 100", "MOVE moved 2", "SWAPDB 2 3",
+			"SET plain v PX 100", "SET plain w NX PX 900", "PSETEX renamed 100 v", "RENAME renamed new", "COPY new copy DB 1", "SET moved v PX 100", "MOVE moved 2", "SWAPDB 2 3",
 			"SADD set a", fmt.Sprint("PEXPIREAT set ", start.UnixMilli()+100), "SET kept v PX 100", "PERSIST kept", "SET later v PX 100", "PEXPIRE later 101",
 		} {
 			d.apply(Header{}, strings.Fields(line))
@@ -271,6 +279,19 @@ func TestScriptsThatCouldDifferAreRefusedByName(t *testing.T) {
 		d.expect("-"+want+"...", "EVAL", script, "0")
 	}
 	d.expect("$nil", "EVAL", "return redis.kept", "0")
+}
+
+// A command that put the back end out of service would do so on every replica, and again in every rebuild.
+func TestNoScriptPutsTheBackEndOutOfService(t *testing.T) {
+	d := drive(t)
+	for _, script := range []string{
+		"local function f() return 1 + f() end f()", "error()", "error({})", "error({err=1})", "coroutine.yield()", "return redis.setresp(4)",
+		"error(setmetatable({}, {__tostring=function(t) error(t) end}))", "return " + strings.Repeat("(", 300), "end)() (function(",
+		"redis.call('xadd', 'x', '*', unpack({}, 1, 7990))", "return {err=''}", "return {err='a\\r\\nb'}", "redis.call('swapdb', 0, 99)",
+	} {
+		d.expect("-...", "EVAL", script, "0")
+	}
+	d.expect("-ERR ...", slices.Concat([]string{"XADD", "x", "*"}, make([]string, 9000))...)
 }
 
 func TestARunawayScriptStopsAtAFixedStep(t *testing.T) {

@@ -18,6 +18,8 @@ var settings = map[string]string{
 	// These decide what commands do.
 	"stream-node-max-bytes": "4096", "stream-node-max-entries": "100", "hll-sparse-max-bytes": "3000",
 	"proto-max-bulk-len": "536870912", "sanitize-dump-payload": "yes",
+	// A listpack turns a score of -0 into 0, and whether a set is one depends on when it was last restored.
+	"zset-max-listpack-entries": "0",
 	// Nothing may interrupt an exchange, or a script.
 	"timeout": "0", "busy-reply-threshold": "0", "maxmemory-clients": "0", "min-replicas-to-write": "0",
 	"client-query-buffer-limit": unlimited,

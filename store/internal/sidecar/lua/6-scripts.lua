@@ -76,7 +76,8 @@ local function guardedCall(...)
   end
   local name, command = admit(args)
   if not name then return { err = 'ERR ' .. command } end
-  if command.writes and reportWrites and name ~= 'xreadgroup' then report('wrote', unpack(args, 2)) end
+  -- Only some replicas ask for this, so it must not be able to fail.
+  if command.writes and reportWrites and name ~= 'xreadgroup' then effects[#effects + 1] = append({ 'wrote' }, args, 2) end
   local rule, reply = rules[name] or command.unordered and sortedReply, nil
   if rule then reply = runRule(name, rule, args) else reply = redis.pcall(...) end
   if type(reply) == 'table' then steps = steps - #reply end
@@ -166,7 +167,8 @@ function entry.script(keys, args)
   local sha, argv = args[6], append({}, args, 7)
   readOnly, reportWrites, protocol, line, walks = args[4] == '1', args[5] == '1', 2, 0, {}
   local chunk = compiled[sha]
-  local _, reply = xpcall(function() return start(chunk, keys, argv) end, function(failure) return explain(failure, sha) end)
+  local ok, reply = xpcall(function() return start(chunk, keys, argv) end, function(failure) return explain(failure, sha) end)
+  if not ok and type(reply) ~= 'table' then reply = { err = 'ERR ' .. tostring(reply) } end
   walks = nil
   return { effects, reply }
 end
