@@ -51,3 +51,40 @@ func tellsOfVote(f, record *wire.Frame) (tells, backed bool) {
 	}
 	return false, false
 }
+
+func TestAnAnswerCountsOnlyInItsOwnBallot(t *testing.T) {
+	for _, late := range []wire.Kind{wire.Promise, wire.Accepted} {
+		c := foundedCluster(t, 3)
+		c.lost = func(_ popuc.ID, f *wire.Frame) bool {
+			return f.Kind == wire.Round || f.Kind == late || f.Kind == wire.Prepare && f.From != 1
+		}
+		c.submit(1, "a")
+		owner := c.nodes[1]
+		old := c.awaitAnswer(late, 0)
+		earlier := owner.recovery.coordinator.Ballot
+		current := c.awaitAnswer(late, earlier)
+		before := owner.recovery.coordinator
+		if owner.Receive(c.now, old); owner.recovery.coordinator != before {
+			t.Errorf("an answer of kind %v to ballot %d counted in ballot %d", late, earlier, before.Ballot)
+		}
+		if owner.Receive(c.now, current); owner.recovery.coordinator == before {
+			t.Errorf("an answer of kind %v did not count in its own ballot", late)
+		}
+	}
+}
+
+// awaitAnswer returns replica 2's answer to the ballot that replica 1 is running, once that is above the given one.
+func (c *cluster) awaitAnswer(kind wire.Kind, above popuc.Ballot) []byte {
+	for range 60_000 {
+		c.nodes[2].effects = nil
+		c.pass(time.Millisecond)
+		for _, e := range c.nodes[2].effectsOf(Send) {
+			var f wire.Frame
+			if wire.Decode(e.Data, &f) == nil && f.Kind == kind && f.Ballot > above && f.Ballot == c.nodes[1].recovery.coordinator.Ballot {
+				return e.Data
+			}
+		}
+	}
+	c.t.Fatalf("no ballot above %d was answered", above)
+	return nil
+}
