@@ -219,7 +219,7 @@ func registerReads() {
 		reads.swap("Barrier", "LocalRead").breaks("local", "Linearizable"),
 		seats.swap("Barrier", "FirstSeats").breaks("old-seats", "Linearizable"),
 		reads.swap("SignedAs", "AsOldDisk").breaks("wiped-answers", "Linearizable"),
-		reads.swap("UpTo", "ThisInstanceOnly").breaks("overlooked-vote", "Linearizable"),
+		reads.swap("LastVote", "ThisInstanceOnly").breaks("overlooked-vote", "Linearizable"),
 	)
 }
 
@@ -264,7 +264,6 @@ func registerSymbolic() {
 	const (
 		afterTheStep = "--tuning-options=search.invariantFilter=1->.*"
 		oncePerStep  = "--tuning-options=search.invariant.mode=after"
-		funArrays    = "--smt-encoding=funArrays"
 		all          = "{1, 2, 3}"
 	)
 	rounds := system{group: "popuc", module: "PopucInduction", init: "AnyPopucState", next: "PopucStepOfOne"}.

@@ -171,28 +171,44 @@ Next ==
 -----------------------------------------------------------------------------
 Decided(p) == status[p] = "decided"
 
+\* Whom the properties are checked of. With N in Faults, processes 2..N are alike,
+\* so the two that show a violation can be named among the first three, and a correct
+\* one can be named N. The largest models put FirstThree and Last in these places.
+Judged == Procs
+JudgedIfCorrect == Procs
+FirstThree == {1, 2, 3}
+Last == {N}
+
 (* For any number of faults. *)
 
-Validity == \A p \in Procs: Decided(p) => V[p] \subseteq proposed
+Validity == \A p \in Judged: Decided(p) => V[p] \subseteq proposed
 
-UniformAgreement == \A p, q \in Procs: Decided(p) /\ Decided(q) => V[p] = V[q]
+UniformAgreement == \A p, q \in Judged: Decided(p) /\ Decided(q) => V[p] = V[q]
 
 \* Among any Q processes, stopped now or earlier, there is a lock, and each
 \* lock of the highest round holds the decision. Said without sets of quorums:
 \* a process that does not hold the decision is the highest of no Q processes.
 Recoverable ==
-    \A q \in Procs:
-        (\E p \in Procs: Decided(p) /\ (lockRound[q] = 0 \/ lockValue[q] # V[p]))
+    \A q \in Judged:
+        (\E p \in Judged: Decided(p) /\ (lockRound[q] = 0 \/ lockValue[q] # V[p]))
             => Cardinality({x \in Procs: lockRound[x] <= lockRound[q]}) < Q
+
+\* A lock holds only proposals, and V never grows past it. So a replica's V is its vote in recovery.
+LocksStand == \A p \in Judged: lockRound[p] > 0 => V[p] = lockValue[p] /\ V[p] \subseteq proposed
 
 (* For at most T faults. Rounds are finite, so both are invariants. *)
 
 Correct(p) == p \notin faulty /\ Cardinality(faulty) <= T
 
-Termination == round > LastRound => \A p \in Procs: Correct(p) => Decided(p)
+Termination == round > LastRound => \A p \in JudgedIfCorrect: Correct(p) => Decided(p)
 
 \* With Termination: a correct process decides by round min(f + 2, LastRound).
-RoundBound == \A p \in Procs: Correct(p) => r[p] <= Cardinality(faulty) + 2 /\ r[p] <= LastRound
+RoundBound == \A p \in JudgedIfCorrect: Correct(p) => r[p] <= Cardinality(faulty) + 2 /\ r[p] <= LastRound
+
+\* The paper holds that nobody sends to a process two rounds behind. But one that is known to
+\* be locked is never suspected, and "crashed" may be only slow. So this fails at N = 7.
+NeverTwoAhead ==
+    \A p, q \in Procs: Running(q) /\ status[p] = "crashed" /\ p \in proposed \ suspect[q] => r[q] <= r[p] + 1
 
 (* Under the paper's rule at N = 3 both of these fail: processes 2 and 3 end *)
 (* in one and the same state whether 1 decided {1, 2} or {1, 2, 3}, so no    *)

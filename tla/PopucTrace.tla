@@ -20,7 +20,7 @@ EXTENDS Recovery, Poptob, Reads, Sequences, TLC
       value: $value, from: Int, round: Int, state: $state, to: Set(Int),
       ballot: Int, vote: $vote, quorum: Set(Int), values: Set($value), by: Set(Int),
       deferred: Set(Int), batches: Seq($batch), query: Str, upTo: Int, answers: Set($answer),
-      gone: Set(Int), carried: $carried };
+      votedAhead: Int, gone: Set(Int), carried: $carried };
   @typeAlias: segment = { layer: Str, cluster: Str, horizon: Int, carried: $carried,
                           first: Int, last: Int };
 *)
@@ -197,11 +197,15 @@ DeliverStep(e) ==
 \* @type: Int => Bool;
 Voted(p) == IF Rule = "paper" THEN state[p].phase # "idle" ELSE VoteOf(p) # NoVote
 
+\* A vote of an earlier life in a later instance has yet to be judged, so the event brings it along.
+\* @type: $event => Int;
+LastVote(e) == IF e.votedAhead > 0 THEN instance + e.votedAhead ELSE IF Voted(Self(e)) THEN instance ELSE 0
+
 \* @type: $event => Bool;
 AnswerStep(e) ==
     /\ IsVoter(e)
     /\ Answer([query |-> e.query, id |-> Self(e), incarnation |-> processes[e.life].incarnation,
-               upTo |-> instance + e.upTo], instance, Voted(Self(e)))
+               upTo |-> instance + e.upTo], instance, LastVote(e))
 
 \* A replica that lags answers queries that are read many instances later. So
 \* answers are forgotten once judged, and a read brings back those to its query.

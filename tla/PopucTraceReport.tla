@@ -53,7 +53,7 @@ Guards(e) ==
            /\ Require("k > at: an install goes forward", instance + e.offset > processes[e.life].at)
            /\ Require("k \\in DOMAIN ledgers: the instance before is decided", instance \in DOMAIN ledgers)
       [] e.kind = "answer" ->
-           Same("upTo, at the least", IF Voted(p) THEN instance ELSE instance - 1, instance + e.upTo)
+           Same("upTo, at the least", LeastAnswer(instance, LastVote(e)), instance + e.upTo)
       [] e.kind = "read" ->
            Require("MayRead: a majority of the voters answered this query with less than this instance", FALSE)
       [] OTHER -> TRUE

@@ -18,10 +18,14 @@ VARIABLE
     \* @type: Set($answer);
     answers
 
-\* `at` is the answerer's instance, and `voted` whether it has voted there.
-\* @type: ($answer, Int, Bool) => Bool;
-Answer(a, at, voted) ==
-    /\ a.upTo >= IF voted THEN at ELSE at - 1
+\* `at` is the answerer's instance, and `lastVote` the highest in which its disk has
+\* voted. After a restart that can be the higher of the two.
+\* @type: (Int, Int) => Int;
+LeastAnswer(at, lastVote) == IF lastVote >= at THEN lastVote ELSE at - 1
+
+\* @type: ($answer, Int, Int) => Bool;
+Answer(a, at, lastVote) ==
+    /\ a.upTo >= LeastAnswer(at, lastVote)
     /\ answers' = answers \cup {a}
 
 \* `seats` are the voters of instance `at`, which the reader is in.

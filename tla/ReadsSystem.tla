@@ -88,7 +88,7 @@ Begin == began = 0 /\ began' = Undecided /\ UNCHANGED <<incarnation, seats, vote
 
 \* A restart can leave a replica below an instance in which it has voted.
 \* @type: (Int, Int) => Int;
-UpTo(p, at) == IF lastVote[p] >= at THEN lastVote[p] ELSE at - 1
+LastVote(p, at) == lastVote[p]
 
 \* @type: Int => Str;
 SignedAs(p) == incarnation[p]
@@ -98,7 +98,8 @@ SignedAs(p) == incarnation[p]
 Reply(p, at) ==
     /\ began > 0
     /\ \A a \in answers : ~(a.id = p /\ a.incarnation = SignedAs(p))
-    /\ Answer([query |-> "q", id |-> p, incarnation |-> SignedAs(p), upTo |-> UpTo(p, at)], at, lastVote[p] = at)
+    /\ Answer([query |-> "q", id |-> p, incarnation |-> SignedAs(p), upTo |-> LeastAnswer(at, LastVote(p, at))],
+              at, LastVote(p, at))
     /\ UNCHANGED <<incarnation, seats, votes, lastVote, began, readAt>>
 
 \* @type: Int => Bool;
@@ -140,8 +141,8 @@ FirstSeats(at) == MayRead("q", at, seats[1])
 \* @type: Int => Str;
 AsOldDisk(p) == "old"
 
-\* For UpTo: a restarted replica overlooks its votes in later instances.
+\* For LastVote: a restarted replica overlooks its votes in later instances.
 \* @type: (Int, Int) => Int;
-ThisInstanceOnly(p, at) == IF lastVote[p] = at THEN at ELSE at - 1
+ThisInstanceOnly(p, at) == IF lastVote[p] = at THEN at ELSE 0
 
 =============================================================================

@@ -44,7 +44,10 @@ type life struct {
 	place uint64
 	// lastRestart is the latest instance that an earlier life may have joined.
 	lastRestart uint64
-	last        entry
+	// voted is the highest instance in which its disk surely holds a lock or an accepted
+	// value, and votedBefore what that was at its start.
+	voted, votedBefore uint64
+	last               entry
 	// lostLast is whether the disk shows that its last event did not happen.
 	lostLast bool
 	events   tape
@@ -157,6 +160,9 @@ func (rec *recording) add(e entry) error {
 	if e.Kind == trace.Install || rec.layer == trace.LayerPOPUC && l.install != nil {
 		l.place = max(l.place, e.Instance)
 	}
+	if isVote(l.last.Event) && l.last.Kind != trace.Promise { // only a life's last vote can be lost
+		l.voted = max(l.voted, l.last.Instance)
+	}
 	e.place, l.last = l.place, e
 	switch e.Kind {
 	case trace.Install:
@@ -198,6 +204,9 @@ func (rec *recording) addLife(start entry) error {
 		return nil
 	}
 	ended := r.lives[len(r.lives)-2]
+	if ended.start.Incarnation == start.Incarnation {
+		l.voted, l.votedBefore = ended.voted, ended.voted
+	}
 	if isVote(ended.last.Event) {
 		r.lastVotes[ended.last.Instance] = ended
 	}

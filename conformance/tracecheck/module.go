@@ -167,7 +167,7 @@ func (m *module) fields(s *step) (names string, values []any) {
 	case trace.Deliver:
 		return "seats", []any{m.seats(s.Seats)}
 	case trace.Answer:
-		return "query upTo", []any{anyQuery, int64(s.UpTo) - int64(s.place)}
+		return "query upTo votedAhead", []any{anyQuery, int64(s.UpTo) - int64(s.place), s.votedAhead}
 	case trace.Read:
 		query, _ := trace.ParseQuery(s.Query) // validated on reading
 		return "id query answers", []any{query.Replica, anyQuery, setOf(m, s.answers, func(a answer) string {

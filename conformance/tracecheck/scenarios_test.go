@@ -59,6 +59,14 @@ func back1(s *script, instance uint64, marks map[int]trace.Mark, play func()) {
 	s.instance, s.marks = now, marksNow
 }
 
+// answerBehindALock has replica 1 lock in instance 2, restart in instance 1, and answer a query there.
+func answerBehindALock(s *script, upTo uint64) {
+	among23(s)
+	lock1(s)
+	s.add(trace.Answer, 1, trace.Event{Query: query(2, 1), UpTo: 2})
+	back1(s, 1, nil, func() { s.add(trace.Answer, 1, trace.Event{Query: query(2, 2), UpTo: upTo}) })
+}
+
 func defer2(s *script, delivered bool) {
 	among23(s, s.broadcast(2, 1, 1, nil))
 	for i, e := range s.events {
@@ -193,6 +201,9 @@ var scenarios = []scenario{
 		lock1(s)
 		s.read(2, 1, 1)
 	}, "not a step of Answer", "expected: 1", "recorded: 0"),
+	scripted("an answer tells of a lock from before a restart", func(s *script) { answerBehindALock(s, 2) }),
+	scripted("an answer hides a lock from before a restart", func(s *script) { answerBehindALock(s, 1) },
+		"not a step of Answer", "expected: 2", "recorded: 1"),
 
 	scripted("the blame falls on the cause, not on those who wait", func(s *script) {
 		s.calm(1)

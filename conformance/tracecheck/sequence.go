@@ -171,6 +171,7 @@ func (s *sequencer) note(c *cursor, st *step) {
 		s.learners[st.Replica] = st.life
 	case trace.Answer:
 		s.inbox.put(st.Query, answer{p.seat, st.UpTo})
+		st.votedAhead = max(c.votedBefore, st.place) - st.place
 	case trace.Read:
 		st.answers, s.heldAnswers, c.hasRead = s.inbox.take(st.Query), 0, true
 	}

@@ -33,11 +33,12 @@ type step struct {
 	// missing is the cause that never came, and gap the hole in the input that explains it.
 	missing, gap string
 
-	resumes trace.Mark    // start
-	answers []answer      // read
-	gone    []int         // advance
-	batches []trace.Batch // assume, withhold, restore
-	carried *carried      // handover
+	resumes    trace.Mark    // start
+	votedAhead uint64        // answer: how far past this instance an earlier life of the disk has voted
+	answers    []answer      // read
+	gone       []int         // advance
+	batches    []trace.Batch // assume, withhold, restore
+	carried    *carried      // handover
 }
 
 func (s *step) recorded() bool { return s.Event != nil && s.kind == s.Kind }
