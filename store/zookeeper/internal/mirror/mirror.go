@@ -3,6 +3,7 @@
 package mirror
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -21,6 +22,8 @@ import (
 
 const (
 	patience = 30 * time.Second
+	// A ZooKeeper that is starting may accept a connection, and never answer it.
+	greetingLimit = 5 * time.Second
 	// lookEvery is the pause before another try, and between pings.
 	lookEvery = 500 * time.Millisecond
 	// Comparisons that only another client's zxids call for take at most this share of the time.
@@ -108,9 +111,11 @@ func (m *Mirror) connectAndFollow(ctx context.Context, cluster Cluster, t *tree.
 	if cluster.Status().Problem != nil || cluster.Read(ctx, func(time.Time) {}) != nil {
 		return nil
 	}
-	conn, err := client.Dial(ctx, m.address, jute.Connect{Timeout: int32(patience.Milliseconds())}, patience)
+	greeting, cancel := context.WithTimeout(ctx, greetingLimit)
+	defer cancel()
+	conn, err := client.Dial(greeting, m.address, jute.Connect{Timeout: int32(patience.Milliseconds())}, patience)
 	if err != nil {
-		return err
+		return fmt.Errorf("opening a session: %w", cmp.Or(greeting.Err(), err))
 	}
 	hangUp := func() { _ = conn.Close() } // the error that matters is the one that ended the link
 	defer hangUp()
