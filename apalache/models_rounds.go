@@ -22,7 +22,7 @@ func init() {
 		}
 		register(
 			large(roundsHold(rounds{6, rule, "{0, 1, 2, 6}", "{1}", "none"}, "", 30*time.Second)),
-			large(roundsHold(rounds{7, rule, "{0, 1, 2, 3, 7}", "{1}", "none"}, "", 10*time.Minute)),
+			large(roundsHold(rounds{7, rule, "{0, 1, 2, 3, 7}", "{1}", "none"}, "", 2*time.Minute)),
 		)
 	}
 	oneFault := func(rule, flaw string) rounds { return rounds{3, rule, "{1}", "{1, 2, 3}", flaw} }

@@ -28,6 +28,9 @@ VARIABLES
     \* Never changes.
     \* @type: Int;
     watched,
+    \* The replicas whose lock is the highest of some quorum. Never changes; it saves the solver counting again.
+    \* @type: Set(Int);
+    highest,
     \* The lowest ballot by which a decision was recorded, or None.
     \* @type: Int;
     lowest
@@ -42,10 +45,7 @@ LockOf(p) == IF state[p].lockRound > 0 THEN [NoVote EXCEPT !.round = state[p].lo
 
 \* What PopucRounds' Recoverable says of a decision: among any quorum, the highest lock holds it.
 \* @type: Set($value) => Bool;
-Backed(values) ==
-    \A q \in Replicas :
-        state[q].lockRound = 0 \/ state[q].values # values
-            => Cardinality({p \in Replicas : state[p].lockRound <= state[q].lockRound}) < Quorum
+Backed(values) == \A q \in highest : state[q].lockRound > 0 /\ state[q].values = values
 
 \* @type: Int => Bool;
 Acked(p) == [from |-> p, ballot |-> watched] \in acks
@@ -115,6 +115,7 @@ AnyLocks ==
     /\ \E lockRound \in [Replicas -> Nat], values \in SUBSET (Replicas \X Values) :
          state = [p \in Replicas |-> [Idle EXCEPT !.phase = "stopped", !.lockRound = lockRound[p],
                                                   !.values = Row(values, p)]]
+    /\ highest = {q \in Replicas : Cardinality({p \in Replicas : state[p].lockRound <= state[q].lockRound}) >= Quorum}
 
 AnyDisks ==
     /\ promised \in [Replicas -> Nat]
@@ -144,7 +145,7 @@ AnyState ==
     /\ Lemmas
 
 -----------------------------------------------------------------------------
-(* The steps. Nothing tells one id from another, so those of replica 1 stand for all. *)
+(* The steps. Nothing tells one id from another, so replica 1 stands for all, and 1..k for any k. *)
 
 \* The base case, as a step: no ballot has begun, and the rounds have left any locks.
 Begin ==
@@ -153,21 +154,21 @@ Begin ==
          /\ decided => Backed(values)
          /\ decisions' = {v \in {values} : decided}
          /\ lowest' = IF decided THEN 0 ELSE None
-    /\ UNCHANGED <<members, state, messages, proposed, watched>>
+    /\ UNCHANGED <<members, state, messages, proposed, watched, highest>>
 
 Voting ==
     /\ \/ \E b \in Int : Prepare(b) \/ Promise(1, b)
-       \/ \E b \in Int, quorum \in SUBSET Replicas, values \in SUBSET Values : Accept(b, quorum, values)
+       \/ \E b \in Int, size \in Replicas, values \in SUBSET Values : Accept(b, {p \in Replicas : p <= size}, values)
        \/ \E m \in accepts : Acknowledge(1, m)
        \/ Restart(1)
        \/ \E values \in decisions : Learn(1, values) /\ UNCHANGED ballotVars
-    /\ UNCHANGED <<watched, lowest>>
+    /\ UNCHANGED <<watched, highest, lowest>>
 
 Choosing ==
     \E m \in accepts, quorum \in SUBSET Replicas :
         /\ Choose(1, m, quorum)
         /\ lowest' = IF lowest = None \/ m.ballot < lowest THEN m.ballot ELSE lowest
-        /\ UNCHANGED watched
+        /\ UNCHANGED <<watched, highest>>
 
 Step == Begin \/ Voting \/ Choosing
 
@@ -182,14 +183,14 @@ HastyAccept ==
               /\ Cardinality({p \in Replicas : \E n \in heard : n.from = p}) >= Quorum - 1
               /\ \A n \in heard : ~Outranks(n.vote, m.vote)
          /\ accepts' = accepts \cup {[ballot |-> m.ballot, values |-> m.vote.values]}
-    /\ UNCHANGED <<roundVars, promised, accepted, prepares, promises, acks, watched, lowest>>
+    /\ UNCHANGED <<roundVars, promised, accepted, prepares, promises, acks, watched, highest, lowest>>
 
 \* A promise leaves out the vote.
 SilentPromise ==
     /\ \E b \in prepares :
          /\ b > promised[1] /\ promised' = [promised EXCEPT ![1] = b]
          /\ promises' = promises \cup {[from |-> 1, ballot |-> b, vote |-> LockOf(1)]}
-    /\ UNCHANGED <<roundVars, accepted, prepares, accepts, acks, watched, lowest>>
+    /\ UNCHANGED <<roundVars, accepted, prepares, accepts, acks, watched, highest, lowest>>
 
 \* Must fail: the drawn states do let a later ballot recover what the rounds decided, from a quorum's locks.
 NoRecovery ==
