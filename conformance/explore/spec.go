@@ -2,6 +2,7 @@ package explore
 
 import (
 	"fmt"
+	"slices"
 	"strings"
 
 	"github.com/scarhw/scarhw/internal/itf"
@@ -58,6 +59,9 @@ func ReadSpecState(vars itf.Func) (s SpecState, err error) {
 	}
 	s.Faulty, s.Proposed = setOf(v.Faulty), setOf(v.Proposed)
 	for i := range s.N {
+		if !slices.Contains([]string{"running", "decided", "crashed", "quit", "stalled"}, v.Status[i]) {
+			return s, fmt.Errorf("there is no status %.40q", v.Status[i])
+		}
 		s.Processes[i] = Process{
 			v.Status[i], v.R[i], v.LockRound[i], setOf(v.V[i]), setOf(v.Suspect[i]), setOf(v.Locked[i]), setOf(v.LockValue[i]),
 		}

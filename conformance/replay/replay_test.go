@@ -79,6 +79,7 @@ func TestOtherSpecsAndImpossibleStatesAreRefused(t *testing.T) {
 		"is missing":               strings.ReplaceAll(rounds, `"suspect"`, `"suspects"`),
 		"there is no process 9":    strings.ReplaceAll(rounds, `"faulty":{"#set":[`, `"faulty":{"#set":[9,`),
 		"there is no replica 200":  strings.ReplaceAll(events, "from |-> 2", "from |-> 200"),
+		"there is no status":       strings.ReplaceAll(rounds, `"running"`, `"RUNNING"`),
 		"there is no phase":        strings.ReplaceAll(events, `"idle"`, `"asleep"`),
 		"the members must be":      strings.ReplaceAll(events, "members = {1, 2, 3}", "members = {1, 2}"),
 		"the most is 500":          strings.Repeat(events, 24),

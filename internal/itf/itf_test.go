@@ -79,11 +79,19 @@ func TestLoops(t *testing.T) {
 	}
 }
 
+func TestWhatADiffTraceLeavesOutIsUnchanged(t *testing.T) {
+	trace, err := read("State 1: <Initial predicate>\n/\\ x = 1\n/\\ y = 2\n\nState 2: <Next line 1>\n/\\ y = 3")
+	if err != nil || trace.States[1].Vars.String() != "[x |-> 1, y |-> 3]" {
+		t.Errorf("%+v, %v", trace, err)
+	}
+}
+
 func TestBadInputNamesItsCause(t *testing.T) {
 	inJSON := func(value string) string { return `{"vars": ["x"], "states": [{"x": ` + value + `}]}` }
 	for text, want := range map[string]string{
 		"State 1:\n\nx = {1,\n2]":                  `file:4: expected }, found "]"`,
 		"State 1:\nx = 1 /\\ x = 2":                `"x" is given twice`,
+		"State 1:\nx = 1 oops\n/\\ y = 2":          "file:2: expected the end of the line",
 		"State 1:\nx = \"a":                        "a whole string",
 		"State 1:\nx = 0..999999999999":            "span more than",
 		"State 1:\nx = 1\nBack to state 2":         "the loop starts at state 2 of 1",

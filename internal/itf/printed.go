@@ -34,19 +34,30 @@ func readPrinted(text string) (trace *Trace, line int, err error) {
 				p.fail(fmt.Errorf("the loop starts at state %d of %d", number, len(trace.States)))
 			}
 		default:
-			// Apalache repeats the constants in each state.
-			isConstant := func(variable Pair) bool { return trace.Constants.Field(string(variable.Key.(Str))) != nil }
-			state := State{Vars: slices.DeleteFunc(p.conjunction(), isConstant)}
-			if len(trace.States) > 0 {
-				state.Action = cmp.Or(group(1), group(2))
+			trace.add(p.conjunction(), cmp.Or(group(1), group(2)))
+			if p.rest != "" && text[len(text)-len(p.rest)-1] != '\n' {
+				p.missing("the end of the line")
 			}
-			trace.States = append(trace.States, state)
 		}
 		if p.err != nil {
 			return nil, lineAt(text, len(text)-p.leftAtErr), p.err
 		}
 	}
 	return trace, 0, nil
+}
+
+func (t *Trace) add(vars Func, action string) {
+	has := func(record Func, variable Pair) bool { return record.Field(string(variable.Key.(Str))) != nil }
+	// Apalache repeats the constants in each state.
+	vars = slices.DeleteFunc(vars, func(variable Pair) bool { return has(t.Constants, variable) })
+	if len(t.States) == 0 {
+		action = ""
+	} else if before := t.States[len(t.States)-1].Vars; action != "" && len(vars) < len(before) {
+		// With -difftrace, TLC prints only what a step changed.
+		unchanged := slices.DeleteFunc(slices.Clone(before), func(variable Pair) bool { return has(vars, variable) })
+		vars, _ = newFunc(append(vars, unchanged...)) // no name is in both
+	}
+	t.States = append(t.States, State{vars, action})
 }
 
 // parser reads TLA+ constants. After its first error it finds only the end of the text.
