@@ -74,8 +74,8 @@ func awaitSame(t *testing.T, ours, theirs session) {
 
 func TestBackend(t *testing.T) {
 	t.Parallel()
-	c, real, g := startOnTCP(t, zookeeper.Options{ContainerInterval: 100 * long}), zktest.Start(t), zktest.NewGenerator(1, "/g")
-	ours, theirs, address := c.dial(1, long), dial(t, real.Address, jute.Connect{}), "zookeeper://mirror:secret@"+real.Address
+	c, real, g := startOnTCP(t, zookeeper.Options{ContainerInterval: 100 * long}), startReal(t), zktest.NewGenerator(1, "/g")
+	ours, theirs, address := c.dial(1, long), dial(t, real.address, jute.Connect{}), "zookeeper://mirror:secret@"+real.address
 	churn := func() {
 		for range 400 {
 			ours.do(g.Write())
@@ -114,7 +114,7 @@ func TestBackend(t *testing.T) {
 	rival.stop()
 
 	t.Log("direct writes are undone")
-	meddler := dial(t, real.Address, jute.Connect{})
+	meddler := dial(t, real.address, jute.Connect{})
 	meddler.do(auth("mirror:secret"))
 	meddler.do(set("/g", []byte("stray")), jute.Request{Op: jute.SetACL, Path: "/private", ACL: open, Version: jute.AnyVersion},
 		jute.Request{Op: jute.Delete, Path: "/large", Version: jute.AnyVersion},
@@ -131,10 +131,10 @@ func TestBackend(t *testing.T) {
 	awaitSame(t, ours, theirs)
 
 	t.Log("it is filled again after losing everything")
-	real.Kill()
+	real.kill()
 	churn()
-	real.StartEmpty()
-	awaitSame(t, ours, dial(t, real.Address, jute.Connect{}))
+	real.startEmpty()
+	awaitSame(t, ours, dial(t, real.address, jute.Connect{}))
 	if b.log.has("secret") {
 		t.Errorf("the password is in the log:\n%s", &b.log.text)
 	}

@@ -168,9 +168,9 @@ func (s *side) builtInNodes() (lines []string) {
 // Even the zxids must agree. Our clients go round the replicas, and one replica is often rebuilt from a snapshot.
 func TestRepliesAndEventsAreThoseOfZooKeeper(t *testing.T) {
 	t.Parallel()
-	c, real, turn := startOnTCP(t, zookeeper.Options{ContainerInterval: 100 * long}), zktest.Start(t), 0
+	c, real, turn := startOnTCP(t, zookeeper.Options{ContainerInterval: 100 * long}), startReal(t), 0
 	ours := &side{address: func() string { turn++; return c.address(turn % 2) }}
-	theirs := &side{address: func() string { return real.Address }}
+	theirs := &side{address: func() string { return real.address }}
 	for _, s := range []*side{ours, theirs} {
 		s.t, s.ordinals, s.seen = t, map[int64]int64{}, map[string]int{}
 		for actor := range actors {

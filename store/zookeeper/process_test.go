@@ -25,7 +25,6 @@ import (
 	"github.com/scarhw/scarhw/store/internal/storetest"
 	"github.com/scarhw/scarhw/store/zookeeper/internal/client"
 	"github.com/scarhw/scarhw/store/zookeeper/internal/jute"
-	"github.com/scarhw/scarhw/store/zookeeper/internal/zktest"
 )
 
 // processes are three durable replicas, run by the scarhw binary.
@@ -200,7 +199,7 @@ func metrics(t *testing.T, r *local.Replica) string {
 }
 
 func TestClusterOpensThePortLaterAndKeepsItsData(t *testing.T) {
-	p, real := layOut(t, false, "--snapshot-after", "4KiB"), zktest.Start(t)
+	p, real := layOut(t, false, "--snapshot-after", "4KiB"), startReal(t)
 	must(t, p.Start(t.Context()))
 	redis := p.replicas[1].Client(storetest.Patience)
 	defer redis.Discard()
@@ -213,13 +212,13 @@ func TestClusterOpensThePortLaterAndKeepsItsData(t *testing.T) {
 		must(t, p.Start(t.Context()))
 		return p.dial(i, long)
 	}
-	s := restartWithPort(0, "--backend", "zookeeper://"+real.Address)
+	s := restartWithPort(0, "--backend", "zookeeper://"+real.address)
 	for i := range 300 { // digests are compared every 256 instances
 		s.create(fmt.Sprint("/n", i), 0)
 	}
 	must(t, local.Serving(t.Context(), p.replicas...))
 	equal(t, "the length of the old value", redis.StrLen(t.Context(), "old").Val(), 5000)
-	awaitSame(t, restartWithPort(2), dial(t, real.Address, jute.Connect{}))
+	awaitSame(t, restartWithPort(2), dial(t, real.address, jute.Connect{}))
 
 	manual, err := os.ReadFile("../../docs/zookeeper.md")
 	must(t, err)
@@ -260,7 +259,7 @@ func TestKazooAndZkCli(t *testing.T) {
 	for _, line := range script {
 		input += line[0] + "\n"
 	}
-	output, err = run(t, []string{"JVMFLAGS=" + zktest.LightJava}, input, "/usr/share/zookeeper/bin/zkCli.sh", "-server", p.addresses[1], "-waitforconnection")
+	output, err = run(t, []string{"JVMFLAGS=" + lightJava}, input, "/usr/share/zookeeper/bin/zkCli.sh", "-server", p.addresses[1], "-waitforconnection")
 	for _, line := range script {
 		if err != nil || !strings.Contains(output, line[1]) {
 			t.Fatalf("zkCli.sh (%v): %q did not print %q:\n%s", err, line[0], line[1], output)

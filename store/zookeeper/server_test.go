@@ -18,7 +18,6 @@ import (
 	"github.com/scarhw/scarhw/store/zookeeper"
 	"github.com/scarhw/scarhw/store/zookeeper/internal/client"
 	"github.com/scarhw/scarhw/store/zookeeper/internal/jute"
-	"github.com/scarhw/scarhw/store/zookeeper/internal/zktest"
 )
 
 func TestPipelineIsServedInOrderAndSharesCommands(t *testing.T) {
@@ -185,7 +184,7 @@ func TestFourLetterWords(t *testing.T) {
 	s.do(jute.Request{Op: jute.Exists, Path: "/n", Watch: true})
 	answers := func(word string, wanted ...string) {
 		for _, want := range wanted {
-			if answer := zktest.Word(c.address(0), word, storetest.Patience); !strings.Contains(answer, want) {
+			if answer := askWord(c.address(0), word, storetest.Patience); !strings.Contains(answer, want) {
 				t.Errorf("%q is not in the answer to %s:\n%s", want, word, answer)
 			}
 		}

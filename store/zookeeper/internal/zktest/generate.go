@@ -1,4 +1,4 @@
-// Package zktest has what the ZooKeeper tests share: a generator of requests, and a real ZooKeeper.
+// Package zktest generates requests for the ZooKeeper tests.
 package zktest
 
 import (
