@@ -63,7 +63,7 @@ func (s *realServer) startEmpty() {
 
 // kill returns when the server is gone.
 func (s *realServer) kill() {
-	_ = s.process.Process.kill()
+	_ = s.process.Process.Kill()
 	_ = s.process.Wait() // reports the kill
 }
 
