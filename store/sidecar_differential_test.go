@@ -110,6 +110,8 @@ func TestSidecarGivesRedisRepliesToScripts(t *testing.T) {
 			"math.randomseed(7) return math.random(1000)", "redis.call('select', 1) return redis.call('dbsize')",
 			"return coroutine.wrap(function() coroutine.yield(redis.call('get', 'n')) end)()",
 			"redis.setresp(3) return {redis.call('get', 'none') == nil, true, {double=1.5}, {map={a=1}}}",
+			"return redis.call('scan', 0, 'count')",
+			"redis.call('xadd', 'x', 'maxlen', 0, '*', 'f', 'v') redis.setresp(3) return redis.call('xinfo', 'stream', 'x').map['first-entry'] == nil",
 			"#!lua\nreturn redis.call('incr', 'n')", "#!lua flags=no-writes\nreturn redis.call('incr', 'n')", "#!lua flags=x\n", "#!js\n", "#!lua",
 		} {
 			w.run([]string{"EVAL", script, "1", "key", "arg"}, []string{"EVAL_RO", script, "0"})

@@ -27,6 +27,7 @@ function rules.hvals(args) return byName(call('HGETALL', args[2]), false, true) 
 for name, place in pairs({ scan = 2, sscan = 3, hscan = 3 }) do
   rules[name] = function(args)
     if args[place] ~= '0' then fail('ERR invalid cursor') end
+    if (#args - place) % 2 == 1 then return native(args) end -- an option lacks its value
     local found = native(append(args, { 'COUNT', 2 ^ 40 }))[2]
     steps = steps - #found
     return { '0', name == 'hscan' and byName(found, true, true) or sorted(found) }

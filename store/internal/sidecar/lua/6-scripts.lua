@@ -13,7 +13,7 @@ end
 
 local function asMap(flat)
   local map = {}
-  for i = 1, #flat, 2 do map[flat[i]] = flat[i + 1] end
+  for i = 1, #flat, 2 do map[flat[i]] = flat[i + 1] or nil end
   return { map = map }
 end
 
