@@ -87,7 +87,7 @@ WholeRun ==
 Init == InitPopuc /\ closes = [p \in Replicas |-> <<>>] /\ run = <<>>
 
 \* @type: Int => Bool;
-Closes(p) ==
+EndsRound(p) ==
     /\ state[p].phase = "running"
     /\ state'[p].round > state[p].round \/ state'[p].phase \in {"stopped", "deciding"}
 
@@ -95,7 +95,7 @@ Closes(p) ==
 Event ==
     /\ run = <<>> /\ UNCHANGED run
     /\ NextPopuc
-    /\ closes' = [p \in Replicas |-> IF Closes(p) THEN Append(closes[p], Closed(p, state[p])) ELSE closes[p]]
+    /\ closes' = [p \in Replicas |-> IF EndsRound(p) THEN Append(closes[p], Closed(p, state[p])) ELSE closes[p]]
 
 Halt == run = <<>> /\ run' = WholeRun /\ UNCHANGED <<roundVars, closes>>
 
