@@ -18,6 +18,7 @@ import (
 	"github.com/scarhw/scarhw/store/zookeeper"
 	"github.com/scarhw/scarhw/store/zookeeper/internal/client"
 	"github.com/scarhw/scarhw/store/zookeeper/internal/jute"
+	"github.com/scarhw/scarhw/store/zookeeper/internal/zktest"
 )
 
 func TestPipelineIsServedInOrderAndSharesCommands(t *testing.T) {
@@ -35,6 +36,25 @@ func TestPipelineIsServedInOrderAndSharesCommands(t *testing.T) {
 	}
 	if submits := c.members[0].submits.Load(); submits > 500 {
 		t.Errorf("2,000 writes took %d commands", submits)
+	}
+}
+
+// Bytes that arrive while earlier ones are being served must not be overlooked.
+func TestRequestsMayArriveInAnyPieces(t *testing.T) {
+	s, g := startOnTCP(t, zookeeper.Options{}).dial(0, long), zktest.NewGenerator(1, "")
+	var w jute.Writer
+	for i := range 500 {
+		w.Request(&jute.Request{Xid: int32(i), Op: jute.SetData, Path: "/", Data: make([]byte, g.IntN(300)), Version: int32(i)})
+	}
+	for len(w.Buf) > 0 {
+		n, err := s.Write(w.Buf[:min(len(w.Buf), 1+g.IntN(200))])
+		must(t, err)
+		w.Buf = w.Buf[n:]
+	}
+	for i := range 500 {
+		reply, err := s.Next()
+		must(t, err)
+		equal(t, "the header", reply.ReplyHeader, jute.ReplyHeader{Xid: int32(i), Zxid: int64(i + 2)})
 	}
 }
 

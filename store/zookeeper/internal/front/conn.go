@@ -1,6 +1,7 @@
 package front
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"io"
@@ -40,6 +41,8 @@ type conn struct {
 	// in[start:] was read and is not yet served.
 	in    []byte
 	start int
+	// need is how long that must be to hold the next request.
+	need int
 
 	timeout time.Duration
 	heard   atomic.Int64
@@ -68,8 +71,11 @@ func (c *conn) serve(token int64) {
 	s := c.server
 	c.client = s.tree.Join(token, &c.out)
 	err := c.greet()
-	for err == nil {
-		err = c.serveNext()
+	if err == nil {
+		err = c.serveRead(0)
+	}
+	if err == nil {
+		err = pump(c.socket, c.room, c.serveRead)
 	}
 	s.tree.Leave(c.client)
 	level := slog.LevelDebug
@@ -98,54 +104,51 @@ func (c *conn) hangUp() {
 
 func (c *conn) stopReading() { _ = c.socket.SetReadDeadline(longAgo) } // fails only on a closed socket
 
-// await reads until need bytes are unserved. It moves the buffer.
-func (c *conn) await(need int) error {
-	for len(c.in)-c.start < need {
-		rest, size := c.in[c.start:], cap(c.in)
-		switch {
-		case len(rest) == size, len(c.in) == size && size < usualBuffer:
-			c.in = append(make([]byte, 0, 2*size), rest...)
-		case size > usualBuffer && need <= usualBuffer:
-			c.in = append(make([]byte, 0, usualBuffer), rest...)
-		case c.start > 0:
-			c.in = append(c.in[:0], rest...)
-		}
-		n, err := c.socket.Read(c.in[len(c.in):cap(c.in)])
-		if c.in, c.start = c.in[:len(c.in)+n], 0; n == 0 && err != nil {
-			return err
-		}
+// room returns the space to read into. It moves the buffer.
+func (c *conn) room() []byte {
+	rest, size := c.in[c.start:], cap(c.in)
+	switch {
+	case len(rest) == size, len(c.in) == size && size < usualBuffer:
+		c.in = append(make([]byte, 0, 2*size), rest...)
+	case size > usualBuffer && c.need <= usualBuffer && len(rest) < usualBuffer:
+		c.in = append(make([]byte, 0, usualBuffer), rest...)
+	case c.start > 0:
+		c.in = append(c.in[:0], rest...)
 	}
-	return nil
+	c.start = 0
+	return c.in[len(c.in):cap(c.in)]
 }
 
-// peek waits for a whole request, and leaves it unserved.
-func (c *conn) peek() ([]byte, error) {
+// peek returns the next request and leaves it unserved, or nil if it has not all arrived.
+func (c *conn) peek() (record []byte, err error) {
 	limit := jute.MaxFrame
 	if c.stranger.Load() {
 		limit = maxStrangerFrame
 	}
-	for {
-		record, _, need, err := jute.Cut(c.in[c.start:], limit)
-		switch {
-		case err != nil:
-			return nil, violation{err}
-		case need == 0 && len(record) < jute.HeaderSize:
-			return nil, violation{errors.New("a request has no header")}
-		case need == 0:
-			return record, nil
+	switch record, _, c.need, err = jute.Cut(c.in[c.start:], limit); {
+	case err != nil:
+		return nil, violation{err}
+	case record != nil && len(record) < jute.HeaderSize:
+		return nil, violation{errors.New("a request has no header")}
+	}
+	return record, nil
+}
+
+// serveRead takes n more bytes from the room, and answers every request that is whole.
+func (c *conn) serveRead(n int) error {
+	for c.in = c.in[:len(c.in)+n]; ; {
+		record, err := c.peek()
+		if record == nil {
+			return cmp.Or(err, c.server.serving.Err())
 		}
-		if err := c.await(need); err != nil {
-			return nil, err
+		if err := c.serveNext(record); err != nil {
+			return err
 		}
 	}
 }
 
 // serveNext answers the next request, and as many behind it as can go along.
-func (c *conn) serveNext() error {
-	record, err := c.peek()
-	if err != nil {
-		return err
-	}
+func (c *conn) serveNext(record []byte) (err error) {
 	// Storing this before looking at dropped means that no client is answered once the reaper has given up on it.
 	if c.heard.Store(inCall); c.out.dropped.Load() {
 		return errDropped

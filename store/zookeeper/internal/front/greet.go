@@ -27,6 +27,17 @@ var (
 	errAuthFailed   = errors.New("it failed to authenticate")
 )
 
+// await reads until need bytes have arrived.
+func (c *conn) await(need int) error {
+	for len(c.in) < need {
+		n, err := c.socket.Read(c.room())
+		if c.in = c.in[:len(c.in)+n]; n == 0 && err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
 // greet answers a four-letter word, or else gives the connection a session.
 func (c *conn) greet() error {
 	if err := c.await(4); err != nil {
@@ -37,6 +48,11 @@ func (c *conn) greet() error {
 		return errWordAnswered
 	}
 	record, err := c.peek()
+	if record == nil && err == nil {
+		if err = c.await(c.need); err == nil {
+			record, err = c.peek()
+		}
+	}
 	if err != nil {
 		return err
 	}

@@ -82,7 +82,7 @@ func (l *link) claim() error {
 
 // compare walks the back end from the root, and repairs what differs from want.
 func (l *link) compare(want tree.View) error {
-	for todo := []*tree.Node{want.Find("/")}; len(todo) > 0; {
+	for todo := []*tree.Node{want.Lookup("/")}; len(todo) > 0; {
 		some := slices.Clone(todo[max(0, len(todo)-readAtOnce):])
 		todo = todo[:len(todo)-len(some)]
 		paths := make([]string, len(some))
@@ -120,7 +120,7 @@ func (l *link) compareNode(want tree.View, n *tree.Node, has held, p *plan) (sha
 		p.add(l.write(jute.SetACL, n))
 	}
 	for _, name := range has.children {
-		if path := childPath(n.Path, name); want.Find(path) == nil {
+		if path := childPath(n.Path, name); want.Lookup(path) == nil {
 			if err := l.planRemoval(path, p); err != nil {
 				return nil, err
 			}

@@ -78,12 +78,18 @@ func readHead(r *jute.Reader) *Node {
 // slot orders nodes by parent, then by name. So siblings are together, and come after their parent.
 type slot struct {
 	parent, name string
-	node         *Node
+	*cell
 }
 
-func slotOf(path string, n *Node) slot {
+// cell holds a path's latest node. It is changed in place only within its epoch, which ends when a view is frozen.
+type cell struct {
+	node  *Node
+	epoch uint64
+}
+
+func slotOf(path string, c *cell) slot {
 	slash := strings.LastIndexByte(path, '/')
-	return slot{path[:max(slash, 0)], path[slash+1:], n}
+	return slot{path[:max(slash, 0)], path[slash+1:], c}
 }
 
 func (s slot) before(other slot) bool {
@@ -98,13 +104,12 @@ type View struct{ slots *btree.BTreeG[slot] }
 
 func newView() View { return View{btree.NewG(16, slot.before)} }
 
-// Find returns nil if there is no such node. As in ZooKeeper, "" is the root too.
-func (v View) Find(path string) *Node {
-	if path != "" && (path[0] != '/' || strings.HasPrefix(path, "//")) {
-		return nil
+// Lookup takes a valid path, and returns nil if there is no such node.
+func (v View) Lookup(path string) *Node {
+	if s, found := v.slots.Get(slotOf(path, nil)); found {
+		return s.node
 	}
-	found, _ := v.slots.Get(slotOf(path, nil))
-	return found.node
+	return nil
 }
 
 // Children visits those of parent in the order of their names.

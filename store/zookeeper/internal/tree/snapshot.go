@@ -51,7 +51,7 @@ func (t *Tree) Snapshot() io.WriterTo {
 		w.Int64(t.sessions[id].front.beat)
 		w.End(mark)
 	}
-	return snapshot{w.Buf, View{t.slots.Clone()}}
+	return snapshot{w.Buf, t.freeze()}
 }
 
 func (s snapshot) WriteTo(out io.Writer) (written int64, err error) {

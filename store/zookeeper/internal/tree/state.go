@@ -1,6 +1,8 @@
 package tree
 
 import (
+	"cmp"
+
 	"github.com/cespare/xxhash/v2"
 
 	"github.com/scarhw/scarhw/store/zookeeper/internal/jute"
@@ -14,6 +16,8 @@ type state struct {
 	steps, zxid, lastSession int64
 
 	// The rest follows from the above, but for the beat of each front.
+	cells     map[string]*cell
+	epoch     uint64
 	fronts    map[int64]*front
 	spent     map[string]struct{}
 	sum       uint64
@@ -23,7 +27,10 @@ type state struct {
 }
 
 func emptyState() *state {
-	return &state{View: newView(), sessions: map[int64]*session{}, fronts: map[int64]*front{}, spent: map[string]struct{}{}}
+	return &state{
+		View: newView(), cells: map[string]*cell{}, sessions: map[int64]*session{},
+		fronts: map[int64]*front{}, spent: map[string]struct{}{},
+	}
 }
 
 func newState() *state {
@@ -33,6 +40,30 @@ func newState() *state {
 		s.replace(nil, n)
 	}
 	return s
+}
+
+// Find returns nil if there is no such node. As in ZooKeeper, "" is the root too.
+func (s *state) Find(path string) *Node {
+	if c := s.cells[cmp.Or(path, "/")]; c != nil {
+		return c.node
+	}
+	return nil
+}
+
+// freeze returns the nodes as they are now, in constant time.
+func (s *state) freeze() View {
+	s.epoch++
+	return View{s.slots.Clone()}
+}
+
+func (s *state) put(n *Node) {
+	if c := s.cells[n.Path]; c != nil && c.epoch == s.epoch {
+		c.node = n
+		return
+	}
+	c := &cell{n, s.epoch}
+	s.cells[n.Path] = c
+	s.slots.ReplaceOrInsert(slotOf(n.Path, c))
 }
 
 // replace is the one way in which nodes change. Either may be nil.
@@ -46,6 +77,7 @@ func (s *state) replace(old, n *Node) {
 	}
 	if n == nil {
 		s.slots.Delete(slotOf(old.Path, nil))
+		delete(s.cells, old.Path)
 		if old.owner != 0 {
 			delete(s.sessions[old.owner].ephemerals, old.Path)
 			s.ephemeral--
@@ -58,7 +90,7 @@ func (s *state) replace(old, n *Node) {
 		s.scratch.Int64(int64(n.dataSum))
 		n.sum = xxhash.Sum64(s.scratch.Buf) | 1
 	}
-	s.slots.ReplaceOrInsert(slotOf(n.Path, n))
+	s.put(n)
 	s.sum += n.sum
 	s.bytes += int64(len(n.Path) + len(n.Data))
 	if n.spent() {

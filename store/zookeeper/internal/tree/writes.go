@@ -27,7 +27,7 @@ func (t *Tree) Follow(f Follower) View {
 	t.mu.Lock()
 	defer t.mu.Unlock()
 	t.follower = f
-	return View{t.slots.Clone()}
+	return t.freeze()
 }
 
 func (t *Tree) change(op jute.Op, old, n *Node) {
