@@ -54,8 +54,10 @@ func (c *Cluster) layOutScarhw() {
 func (c *Cluster) layOutSidecar() {
 	c.layOutScarhw()
 	for _, n := range c.Nodes {
-		address := c.freeAddress()
-		n.backend, n.args = redisServer(c.dir(n), address), append(n.args, "--backend", "redis://"+address)
+		dir := c.dir(n)
+		socket := filepath.Join(dir, "redis.sock")
+		n.backend = newProcess(dir, program("redis-server"), "--port", "0", "--unixsocket", socket, "--save", "")
+		n.args = append(n.args, "--backend", "redis+unix://"+socket)
 	}
 }
 
