@@ -73,7 +73,7 @@ const patience = 20
 // funArrays is over twice as fast on the rounds as the default encoding, but marked experimental.
 const funArrays = "--smt-encoding=funArrays"
 
-// tuned adds to Apalache's tuning options two settings of Z3 that make these mostly Boolean problems three times as fast.
+// tuned adds to Apalache's tuning options two settings of Z3 that suit these mostly Boolean problems.
 func tuned(options ...string) string {
 	return "--tuning-options=" + strings.Join(append(options, "z3.smt.relevancy=0", "z3.smt.arith.solver=2"), ":")
 }
