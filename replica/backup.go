@@ -5,7 +5,6 @@ import (
 	"errors"
 	"fmt"
 	"io"
-	"os"
 	"time"
 
 	"github.com/scarhw/scarhw/replica/internal/disk"
@@ -30,7 +29,7 @@ func Salvage(config Config, machine StateMachine, out io.Writer) (err error) {
 	if err := config.validate(); err != nil {
 		return err
 	}
-	if _, err := os.Stat(config.Dir); err != nil {
+	if err := disk.Exists(config.Dir); err != nil {
 		return fmt.Errorf("there is no data directory to salvage: %w", err)
 	}
 	r := &Replica{config: config, machine: machine}

@@ -11,9 +11,14 @@ import (
 	"github.com/scarhw/scarhw/replica"
 )
 
-// Save writes a backup to a file, and returns its size. The file appears, or
-// replaces an older one, only once the whole backup is verified and durable.
+// Save has the replica's backup written to a file, by [SaveBackup].
 func (c *Client) Save(ctx context.Context, path string) (size int64, err error) {
+	return SaveBackup(path, func(out io.Writer) error { return c.backup(ctx, out) })
+}
+
+// SaveBackup writes a backup to a file, and returns its size. The file appears, or
+// replaces an older one, only once the whole backup is verified and durable.
+func SaveBackup(path string, write func(io.Writer) error) (size int64, err error) {
 	if info, err := os.Stat(path); err == nil && !info.Mode().IsRegular() {
 		return 0, fmt.Errorf("%s is not a regular file", path)
 	}
@@ -26,7 +31,7 @@ func (c *Client) Save(ctx context.Context, path string) (size int64, err error) 
 	if err != nil {
 		return 0, err
 	}
-	size, err = c.fillDraft(ctx, draft)
+	size, err = fillDraft(draft, write)
 	if err = errors.Join(err, draft.Close()); err == nil {
 		err = os.Rename(draft.Name(), path)
 	}
@@ -36,8 +41,8 @@ func (c *Client) Save(ctx context.Context, path string) (size int64, err error) 
 	return size, dir.Sync()
 }
 
-func (c *Client) fillDraft(ctx context.Context, draft *os.File) (size int64, err error) {
-	if err := c.backup(ctx, draft); err != nil {
+func fillDraft(draft *os.File, write func(io.Writer) error) (size int64, err error) {
+	if err := write(draft); err != nil {
 		return 0, err
 	}
 	if size, err = draft.Seek(0, io.SeekCurrent); err != nil {

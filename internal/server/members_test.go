@@ -83,6 +83,29 @@ func TestBackUpAndRebuild(t *testing.T) {
 	}
 }
 
+func TestSalvageAfterAMajorityIsLost(t *testing.T) {
+	old, r := start(t, 3)
+	expect(t, r[1], "OK", "SET", "k", "salvaged")
+	file := filepath.Join(t.TempDir(), "backup")
+	salvage := func(status int, id, dir string) string {
+		return scarhw(t, status, "snapshot", "salvage", file, "--id", id, "--data", dir)
+	}
+	contains(t, salvage(2, "2", r[1].Data), "in use")
+	must(t, old.Stop())
+	contains(t, salvage(2, "3", r[1].Data), "replica 2")
+	empty := t.TempDir()
+	contains(t, salvage(2, "2", empty), "holds no replica")
+	if entries, err := os.ReadDir(empty); len(entries) > 0 || err != nil {
+		t.Errorf("a salvage left %v in a folder that was no replica's: %v", entries, err)
+	}
+	salvage(0, "2", r[1].Data)
+
+	rebuilt := layOut(t, 1)
+	scarhw(t, 0, "snapshot", "restore", file, "--data", rebuilt.Members()[0].Data)
+	must(t, rebuilt.Start(t.Context()))
+	expect(t, rebuilt.Members()[0], "salvaged", "GET", "k")
+}
+
 func TestSecondProcessOnADirectoryIsRefused(t *testing.T) {
 	_, r := start(t, 1)
 	contains(t, scarhw(t, 2, "serve", "--id", "1", "--peers", r[0].Peers, "--listen", r[0].Listen, "--data", r[0].Data), "is in use by another replica")

@@ -73,6 +73,14 @@ func Open(path string, options Options) (*Dir, error) {
 	return d, nil
 }
 
+// Exists is nil if Open would find a replica at path, rather than make one.
+func Exists(path string) error {
+	if _, err := os.Stat(filepath.Join(path, identityName)); err != nil {
+		return fmt.Errorf("%s holds no replica: %w", path, err)
+	}
+	return nil
+}
+
 func lock(path string) (*Dir, error) {
 	if err := makeDir(path); err != nil {
 		return nil, err
