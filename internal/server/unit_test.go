@@ -43,7 +43,7 @@ func TestNothingListensBeyondLoopbackUnauthenticated(t *testing.T) {
 }
 
 func TestPortsFlag(t *testing.T) {
-	for text, want := range map[string]string{"true": "clients,peers,http", "false": "", "http, peers": "http,peers", "web": "error"} {
+	for text, want := range map[string]string{"true": "clients,peers,http,zookeeper", "false": "", "http, peers": "http,peers", "web": "error"} {
 		var ports Ports
 		if err := ports.Set(text); (err != nil) != (want == "error") || err == nil && ports.String() != want {
 			t.Errorf("%q is %v, %v; want %q", text, ports, err, want)
