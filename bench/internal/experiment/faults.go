@@ -118,6 +118,11 @@ func (l *Lab) strike(c *cluster, victim *systems.Node, fault string) error {
 	}
 	if fault == results.Killed {
 		victim.Kill() // to be sure that it has gone
+		// This was Raft's last sample, and raft-wal 0.4.0 can panic on opening such a
+		// node's log: "sealed segment has no index block".
+		if c.System == results.Raft {
+			return l.drop(c.System)
+		}
 	}
 	return c.Revive(l.ctx)
 }
