@@ -10,6 +10,7 @@ import (
 	"net"
 
 	"github.com/scarhw/scarhw/store/internal/engine"
+	"github.com/scarhw/scarhw/store/internal/exposure"
 )
 
 // Options is store.Options, which documents the fields.
@@ -82,9 +83,7 @@ func (o *Options) limits() engine.Limits {
 
 // checkExposure refuses an address at which strangers could use the store.
 func (o *Options) checkExposure(address net.Addr) error {
-	tcp, isTCP := address.(*net.TCPAddr)
-	verifiesClients := o.TLS != nil && o.TLS.ClientAuth == tls.RequireAndVerifyClientCert
-	if !isTCP || tcp.IP.IsLoopback() || o.Password != "" || verifiesClients || o.AllowUnauthenticated {
+	if o.AllowUnauthenticated || !exposure.Unguarded(address, o.Password, o.TLS) {
 		return nil
 	}
 	return fmt.Errorf("store: %s can be reached from other hosts: "+

@@ -8,6 +8,8 @@ import (
 	"log/slog"
 	"net"
 	"time"
+
+	"github.com/scarhw/scarhw/store/internal/exposure"
 )
 
 // Options is zookeeper.Options, which documents the fields.
@@ -48,14 +50,8 @@ func (o *Options) complete() error {
 	return nil
 }
 
-func isRemote(address net.Addr) bool {
-	tcp, isTCP := address.(*net.TCPAddr)
-	return isTCP && !tcp.IP.IsLoopback()
-}
-
 func (o *Options) checkExposure(address net.Addr) error {
-	verifiesClients := o.TLS != nil && o.TLS.ClientAuth == tls.RequireAndVerifyClientCert
-	if isRemote(address) && o.Password == "" && !verifiesClients && !o.AllowUnauthenticated {
+	if !o.AllowUnauthenticated && exposure.Unguarded(address, o.Password, o.TLS) {
 		return fmt.Errorf("zookeeper: other hosts can reach %s, and nothing checks who they are", address)
 	}
 	return nil

@@ -6,6 +6,8 @@ import (
 	"strings"
 	"sync/atomic"
 	"time"
+
+	"github.com/scarhw/scarhw/store/internal/exposure"
 )
 
 // versionLine has the form that clients parse. The date means nothing.
@@ -66,7 +68,7 @@ func (s *Server) answerWord(word string, from net.Addr) string {
 		return "imok"
 	case word == "isro":
 		return "rw"
-	case word != "srvr" && word != "mntr" && word != "envi", s.options.Password != "" && isRemote(from):
+	case word != "srvr" && word != "mntr" && word != "envi", s.options.Password != "" && exposure.Remote(from):
 		return word + " is not executed because it is not in the whitelist.\n"
 	case word == "envi":
 		return fmt.Sprintf("Environment:\nzookeeper.version=%s\nscarhw.version=%s\n", versionLine, s.options.Version)
