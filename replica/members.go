@@ -2,6 +2,7 @@ package replica
 
 import (
 	"context"
+	"errors"
 	"fmt"
 	"time"
 
@@ -33,7 +34,7 @@ func (r *Replica) RemoveMember(ctx context.Context, id int) error {
 	if err := checkID(id); err != nil {
 		return notApplied(err)
 	}
-	return r.changeMembers(ctx, func(node *poptob.Node) (uint64, error) {
+	err := r.changeMembers(ctx, func(node *poptob.Node) (uint64, error) {
 		var voters, up popuc.Set
 		for _, m := range node.Status().Members {
 			if int(m.ID) == id || m.Incarnation == 0 {
@@ -48,6 +49,14 @@ func (r *Replica) RemoveMember(ctx context.Context, id int) error {
 		}
 		return node.RemoveMember(popuc.ID(id))
 	})
+	// Peers keep no decisions for a removed replica. If it misses its own removal,
+	// it copies their state, which loses the result but shows the outcome.
+	if id == r.config.ID && errors.Is(err, ErrOutcomeUnknown) && errors.Is(err, ErrJoining) {
+		if status := r.nodeStatus(); status.Retired && seatsOf(status)[popuc.ID(id)] == "" {
+			return nil
+		}
+	}
+	return err
 }
 
 func (r *Replica) changeMembers(ctx context.Context, change func(*poptob.Node) (uint64, error)) error {
