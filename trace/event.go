@@ -2,8 +2,15 @@
 // checker can judge it against the specs: one JSON object per line.
 package trace
 
-// Format is the version that a Start event carries.
-const Format = 1
+// The versions that a Start event can carry. Each holds for the life that it opens.
+const (
+	// Format is the first version. It stays 1, since programs that name it
+	// write only the events and fields of that version.
+	Format = 1
+	// Format2 adds foundings, stamps and the agreed time, feature levels, the
+	// start of a read, and halting.
+	Format2 = 2
+)
 
 // Kind names an event after the spec action that it records.
 type Kind string
@@ -40,6 +47,26 @@ const (
 	Read   Kind = "read"   // Query
 )
 
+// The kinds of event that [Format2] adds. It also adds Founders to Start, Level
+// and Time to Install, Stamp to Propose, Time to Decide, Learn and Choose, and
+// Level and Time to a Deliver that has Seats.
+const (
+	// Name is an empty replica naming a roll, which is the id that a new
+	// cluster would have: Cluster, Seats. Its Instance is 0.
+	Name Kind = "name"
+	// Hear is an empty replica hearing that From holds state of Cluster, of
+	// which it gives the last 8 hex digits. With no Cluster, From is empty
+	// again. Its Instance is 0.
+	Hear Kind = "hear"
+	// Found is a replica founding a cluster, and comes before its Install:
+	// Cluster, Seats, Level. Its Instance is 0.
+	Found Kind = "found"
+	// Ask begins the query of a read, before the reader's own Answer: Query.
+	Ask Kind = "query"
+	// Halt is the last step of a life that noticed a rollback or a fork.
+	Halt Kind = "halt"
+)
+
 // The layers that a trace can record.
 const (
 	// LayerPOPTOB has every kind of event.
@@ -62,6 +89,14 @@ type Event struct {
 	Layer       string `json:"layer,omitempty"`
 	Incarnation string `json:"incarnation,omitempty"`
 	Cluster     string `json:"cluster,omitempty"`
+	// Founders are the ids of the peers with which the replica was configured.
+	Founders []int `json:"founders,omitempty"`
+	// Level is the cluster's feature level.
+	Level int `json:"level,omitempty"`
+
+	// Stamp is the proposer's clock, and Time is the agreed time. Both count microseconds since 1970.
+	Stamp int64 `json:"stamp,omitempty"`
+	Time  int64 `json:"time,omitempty"`
 
 	Value string `json:"value,omitempty"`
 	From  int    `json:"from,omitempty"`
@@ -117,12 +152,15 @@ type Batch struct {
 	Change *Change `json:"change,omitempty"`
 }
 
-// Change is a change of membership: "add", "admit" or "remove".
+// Change is a change of membership: "add", "admit" or "remove". [Format2] adds
+// "raise", to Level, whose Previous is a digest of the seats; "rewind", of the
+// agreed time; and "quota", of the member ID.
 type Change struct {
 	Op          string `json:"op"`
 	ID          int    `json:"id"`
 	Incarnation string `json:"incarnation,omitempty"`
 	Previous    string `json:"previous,omitempty"`
+	Level       int    `json:"level,omitempty"`
 }
 
 // Seat is a member. It has no vote while its Incarnation is empty.

@@ -88,15 +88,17 @@ func decode(line []byte) (*Event, error) {
 	e := new(Event)
 	err := textfile.DecodeObject(line, e)
 	// The version explains whatever else is strange about a later format.
-	if e.Format > Format {
+	switch {
+	case e.Format > Format2:
 		return nil, formatError(e.Format)
-	}
-	if err != nil {
+	case err != nil && e.Format > Format:
+		return nil, fmt.Errorf("the trace is of format %d: %w", e.Format, err)
+	case err != nil:
 		return nil, err
 	}
 	return e, e.Validate()
 }
 
 func formatError(format int) error {
-	return fmt.Errorf("the trace is of format %d, and this release reads format %d", format, Format)
+	return fmt.Errorf("the trace is of format %d, and this release reads formats %d and %d", format, Format, Format2)
 }

@@ -11,25 +11,32 @@ import (
 
 // fields lists what each kind must carry, and then what else it may.
 var fields = map[Kind]struct{ required, optional []string }{
-	Start:       {[]string{"format", "rule", "layer", "incarnation"}, nil},
-	Install:     {[]string{"instance", "seats"}, []string{"cluster", "marks"}},
+	Start:       {[]string{"format", "rule", "layer", "incarnation"}, []string{"founders"}},
+	Install:     {[]string{"instance", "seats"}, []string{"cluster", "marks", "level", "time"}},
 	Restart:     {[]string{"instance"}, []string{"ballot", "vote"}},
-	Propose:     {[]string{"instance", "value", "state"}, []string{"batches", "to"}},
+	Propose:     {[]string{"instance", "value", "state"}, []string{"batches", "to", "stamp"}},
 	Receive:     {[]string{"instance", "from", "round", "state"}, nil},
 	Timeout:     {[]string{"instance", "state"}, []string{"to"}},
 	CatchUp:     {[]string{"instance", "from", "round", "state"}, []string{"to"}},
-	Decide:      {[]string{"instance"}, []string{"values", "deferred"}},
-	Learn:       {[]string{"instance"}, []string{"values", "deferred"}},
+	Decide:      {[]string{"instance"}, []string{"values", "deferred", "time"}},
+	Learn:       {[]string{"instance"}, []string{"values", "deferred", "time"}},
 	Prepare:     {[]string{"instance", "ballot"}, nil},
 	Promise:     {[]string{"instance", "ballot"}, []string{"vote"}},
 	Accept:      {[]string{"instance", "ballot", "quorum"}, []string{"values"}},
 	Acknowledge: {[]string{"instance", "ballot"}, []string{"values"}},
-	Choose:      {[]string{"instance", "ballot", "quorum"}, []string{"values", "deferred"}},
+	Choose:      {[]string{"instance", "ballot", "quorum"}, []string{"values", "deferred", "time"}},
 	Broadcast:   {[]string{"instance", "batches"}, nil},
-	Deliver:     {[]string{"instance"}, []string{"batches", "seats"}},
+	Deliver:     {[]string{"instance"}, []string{"batches", "seats", "level", "time"}},
 	Answer:      {[]string{"instance", "query"}, []string{"upTo"}},
 	Read:        {[]string{"instance", "query"}, nil},
+	Name:        {[]string{"cluster", "seats"}, nil},
+	Hear:        {[]string{"from"}, []string{"cluster"}},
+	Found:       {[]string{"cluster", "seats", "level"}, nil},
+	Ask:         {[]string{"instance", "query"}, nil},
+	Halt:        {nil, []string{"instance"}},
 }
+
+var changes = []string{"add", "admit", "remove", "raise", "rewind", "quota"}
 
 var phases = []string{"idle", "running", "deciding", "decided", "stopped"}
 
@@ -55,6 +62,7 @@ func (e *Event) Validate() error {
 		{"ballot", e.Ballot != 0}, {"vote", e.Vote != nil}, {"quorum", len(e.Quorum) > 0},
 		{"values", len(e.Values) > 0}, {"batches", len(e.Batches) > 0}, {"seats", len(e.Seats) > 0},
 		{"marks", len(e.Marks) > 0}, {"query", e.Query != ""}, {"upTo", e.UpTo != 0}, {"deferred", len(e.Deferred) > 0},
+		{"founders", len(e.Founders) > 0}, {"level", e.Level != 0}, {"stamp", e.Stamp != 0}, {"time", e.Time != 0},
 	} {
 		switch required := slices.Contains(allowed.required, f.name); {
 		case required && !f.given:
@@ -68,7 +76,7 @@ func (e *Event) Validate() error {
 
 func (e *Event) validateWords() error {
 	switch {
-	case e.Kind == Start && e.Format != Format:
+	case e.Kind == Start && e.Format != Format && e.Format != Format2:
 		return formatError(e.Format)
 	case e.Kind == Start && e.Rule != "paper" && e.Rule != "recoverable":
 		return fmt.Errorf("unknown rule %.40q: expected paper or recoverable", e.Rule)
@@ -80,8 +88,8 @@ func (e *Event) validateWords() error {
 		return fmt.Errorf("a broadcast has one batch, not %d", len(e.Batches))
 	}
 	for _, b := range e.Batches {
-		if c := b.Change; c != nil && c.Op != "add" && c.Op != "admit" && c.Op != "remove" {
-			return fmt.Errorf("unknown change %.40q: expected add, admit or remove", c.Op)
+		if c := b.Change; c != nil && !slices.Contains(changes, c.Op) {
+			return fmt.Errorf("unknown change %.40q: expected one of %s", c.Op, strings.Join(changes, ", "))
 		}
 	}
 	if _, ok := ParseQuery(e.Query); e.Query != "" && !ok {
@@ -95,6 +103,7 @@ func (e *Event) validateWords() error {
 
 func (e *Event) validateSets() error {
 	err := cmp.Or(set("to", e.To), set("quorum", e.Quorum), set("deferred", e.Deferred), valueSet("values", e.Values),
+		set("founders", e.Founders),
 		setBy("seats", e.Seats, func(s Seat) int { return s.ID }),
 		setBy("marks", e.Marks, func(m Mark) int { return m.Origin }),
 		setBy("batches", e.Batches, func(b Batch) Mark { return b.Mark }))
