@@ -3,7 +3,6 @@ package disk
 import (
 	"errors"
 	"fmt"
-	"os"
 	"path/filepath"
 	"strconv"
 	"strings"
@@ -24,28 +23,32 @@ func (d *Dir) setAside(damage error) error {
 		number, _ = strconv.ParseUint(strings.TrimPrefix(asides[len(asides)-1], asidePrefix), 16, 64) // names checked it
 	}
 	aside := d.pathOf(fmt.Sprintf("%s%016x", asidePrefix, number+1))
-	if err := makeDir(aside); err != nil {
+	if err := makeDir(d.files, aside); err != nil {
 		return fmt.Errorf("%w, and cannot be set aside: %v", damage, err)
 	}
 	names, err := d.names(identityName, segmentPrefix, snapshotPrefix)
 	if err != nil {
 		return err
 	}
-	if _, err := os.Stat(d.pathOf(divergedName)); err == nil {
-		names = append(names, divergedName)
+	for _, name := range []string{string(Disputed), string(RolledBack), divergedName} {
+		if d.has(name) {
+			names = append(names, name)
+		}
 	}
 	for _, name := range names {
-		if err := os.Rename(d.pathOf(name), filepath.Join(aside, name)); err != nil {
+		if err := d.files.Rename(d.pathOf(name), filepath.Join(aside, name)); err != nil {
 			return fmt.Errorf("%w, and cannot be set aside: %v", damage, err)
 		}
 	}
 	d.options.Log.Error("the data directory is damaged; starting empty, to be repaired from peers", "damage", damage, "set_aside_in", aside)
 	for _, name := range asides[:max(0, len(asides)+1-asidesKept)] {
 		d.options.Log.Warn("deleting the oldest damaged copy", "path", d.pathOf(name), "copies_kept", asidesKept)
-		if err := os.RemoveAll(d.pathOf(name)); err != nil {
+		if err := d.files.RemoveAll(d.pathOf(name)); err != nil {
 			return err
 		}
 	}
+	delete(d.marks, Disputed)
+	delete(d.marks, RolledBack)
 	d.identity, d.segments, d.snapshotSize, d.damage = identity{snapshot: noSnapshot}, nil, 0, damage
 	return nil
 }

@@ -14,6 +14,7 @@ import (
 	"sync"
 	"syscall"
 
+	"github.com/scarhw/scarhw/internal/vfs"
 	"github.com/scarhw/scarhw/popuc"
 	"github.com/scarhw/scarhw/replica/internal/format"
 )
@@ -37,20 +38,30 @@ type Options struct {
 	// SegmentSize is the size past which the log moves to a new file.
 	SegmentSize int
 	Log         *slog.Logger
+
+	// FS, Random and Go are for a simulation. Nil means the real ones.
+	FS     vfs.FS
+	Random func() uint64
+	// Go runs the deletion of files that nothing needs. Close does not wait for
+	// a Go that was given, which may drop the work as a crash would.
+	Go func(func())
 }
 
 // Dir is an open, locked data directory. Only NewDraft is safe for concurrent use.
 type Dir struct {
 	path    string
 	options Options
-	handle  *os.File // holds the lock
+	files   vfs.FS
+	handle  vfs.File // holds the lock
 
 	identity     identity
 	segments     []segment
 	tail         tail
 	snapshotSize int64
 	damage       error
+	marks        map[Mark]string
 
+	// syncFile, if a test sets it, stands in for the sync of a real file.
 	syncFile func(*os.File) error
 	// broken is the sync that failed. The kernel may have dropped the pages, so
 	// another that succeeded would prove nothing.
@@ -61,11 +72,10 @@ type Dir struct {
 // Open locks a directory, creating it if need be, and checks every byte in it.
 // If it is damaged, its files are set aside and it opens empty, as a new incarnation.
 func Open(path string, options Options) (*Dir, error) {
-	d, err := lock(path)
+	d, err := lock(path, options)
 	if err != nil {
 		return nil, err
 	}
-	d.options = options
 	if err := d.load(); err != nil {
 		d.release()
 		return nil, fmt.Errorf("data directory %s: %w", path, err)
@@ -81,16 +91,30 @@ func Exists(path string) error {
 	return nil
 }
 
-func lock(path string) (*Dir, error) {
-	if err := makeDir(path); err != nil {
+func newDir(path string, options Options) *Dir {
+	d := &Dir{path: path, options: options, files: options.FS}
+	if d.files == nil {
+		d.files = vfs.OS{}
+	}
+	if options.Random == nil {
+		d.options.Random = rand.Uint64
+	}
+	if options.Go == nil {
+		d.options.Go = d.removals.Go
+	}
+	return d
+}
+
+func lock(path string, options Options) (_ *Dir, err error) {
+	d := newDir(path, options)
+	if err := makeDir(d.files, path); err != nil {
 		return nil, err
 	}
-	handle, err := os.Open(path)
+	d.handle, err = d.files.OpenFile(path, os.O_RDONLY)
 	if err != nil {
 		return nil, err
 	}
-	d := &Dir{path: path, handle: handle, syncFile: syncData}
-	if err := syscall.Flock(int(handle.Fd()), syscall.LOCK_EX|syscall.LOCK_NB); err != nil {
+	if err := d.handle.Lock(); err != nil {
 		d.release()
 		if errors.Is(err, syscall.EWOULDBLOCK) {
 			return nil, fmt.Errorf("data directory %s is in use by another replica", path)
@@ -101,18 +125,18 @@ func lock(path string) (*Dir, error) {
 }
 
 // makeDir is os.MkdirAll, with each new name made durable.
-func makeDir(path string) error {
+func makeDir(files vfs.FS, path string) error {
 	parent := filepath.Dir(filepath.Clean(path))
-	if _, err := os.Stat(path); !errors.Is(err, fs.ErrNotExist) || parent == path {
+	if _, err := files.Stat(path); !errors.Is(err, fs.ErrNotExist) || parent == path {
 		return err
 	}
-	if err := makeDir(parent); err != nil {
+	if err := makeDir(files, parent); err != nil {
 		return err
 	}
-	if err := os.MkdirAll(path, 0o700); err != nil {
+	if err := files.Mkdir(path); err != nil && !errors.Is(err, fs.ErrExist) {
 		return err
 	}
-	handle, err := os.Open(parent)
+	handle, err := files.OpenFile(parent, os.O_RDONLY)
 	if err != nil {
 		return err
 	}
@@ -122,6 +146,9 @@ func makeDir(path string) error {
 func (d *Dir) load() error {
 	last, err := d.check()
 	if errors.Is(err, format.ErrDamaged) {
+		if _, forked := d.Marked(Forked); forked {
+			return fmt.Errorf("%w; it is marked as forked and may hold writes that no peer has, so nothing was changed: salvage it", err)
+		}
 		if d.options.Lone {
 			return fmt.Errorf("%w; no peer can repair it, so nothing was changed: restore a backup", err)
 		}
@@ -139,7 +166,7 @@ func (d *Dir) load() error {
 	}
 	if d.identity.id == unclaimed {
 		claimed := identity{
-			id: uint64(d.options.ID), incarnation: rand.Uint64() | 1, rule: uint64(d.options.Rule),
+			id: uint64(d.options.ID), incarnation: d.options.Random() | 1, rule: uint64(d.options.Rule),
 			firstSegment: 1, snapshot: d.identity.snapshot,
 		}
 		if err := d.writeIdentity(claimed); err != nil {
@@ -158,10 +185,14 @@ func (d *Dir) load() error {
 // check changes nothing. It returns the scan of the last segment, if there is one.
 func (d *Dir) check() (*scan, error) {
 	d.identity = identity{snapshot: noSnapshot}
-	if names, err := d.names(identityName, divergedName, segmentPrefix, snapshotPrefix); err != nil || len(names) == 0 {
+	names, err := d.names(identityName, divergedName, segmentPrefix, snapshotPrefix)
+	if err == nil && len(names) > 0 {
+		err = d.readIdentity()
+	}
+	if err := d.readMarks(); err != nil {
 		return nil, err
 	}
-	if err := d.readIdentity(); err != nil {
+	if err != nil || len(names) == 0 {
 		return nil, err
 	}
 	switch i := d.identity; {
@@ -171,26 +202,40 @@ func (d *Dir) check() (*scan, error) {
 	case i.rule != uint64(d.options.Rule):
 		return nil, fmt.Errorf("it was written under the %v decision rule, not the %v one", popuc.Rule(i.rule), d.options.Rule)
 	}
-	if _, err := os.Stat(d.pathOf(divergedName)); err == nil {
-		return nil, format.Damaged("its state was found to differ from the cluster's")
+	if err := d.condemned(); err != nil {
+		return nil, err
 	}
 	if err := d.checkSnapshot(); err != nil {
 		return nil, err
 	}
 	next := segmentName(d.identity.lastSegment + 1)
-	if info, err := os.Stat(d.pathOf(next)); err == nil && info.Size() > int64(segmentHeaderSize) {
+	if info, err := d.files.Stat(d.pathOf(next)); err == nil && info.Size > int64(segmentHeaderSize) {
 		return nil, about(identityName, format.Damaged("it is older than %s", next))
 	}
 	return d.checkLog()
 }
 
+// condemned is the damage that an earlier life found and marked.
+func (d *Dir) condemned() error {
+	if _, forked := d.Marked(Forked); forked {
+		return nil
+	}
+	if reason, rolledBack := d.Marked(RolledBack); rolledBack {
+		return format.Damaged("it was found to be an older copy: %s", reason)
+	}
+	if d.has(divergedName) {
+		return format.Damaged("its state was found to differ from the cluster's")
+	}
+	return nil
+}
+
 // names lists the entries of the directory that are ours and of the given kinds, in order.
 func (d *Dir) names(kinds ...string) (names []string, _ error) {
-	entries, err := os.ReadDir(d.path)
+	entries, err := d.files.ReadDir(d.path)
 	for _, entry := range entries {
 		for _, kind := range kinds {
-			if rest, found := strings.CutPrefix(entry.Name(), kind); found && ownSuffix(kind, rest) {
-				names = append(names, entry.Name())
+			if rest, found := strings.CutPrefix(entry, kind); found && ownSuffix(kind, rest) {
+				names = append(names, entry)
 			}
 		}
 	}
@@ -214,7 +259,7 @@ func (d *Dir) removeLeftovers() error {
 	}
 	for _, name := range names {
 		if !wanted[name] {
-			err = errors.Join(err, os.Remove(d.pathOf(name)))
+			err = errors.Join(err, d.files.Remove(d.pathOf(name)))
 		}
 	}
 	return err
@@ -242,15 +287,30 @@ func (d *Dir) release() {
 
 func (d *Dir) pathOf(name string) string { return filepath.Join(d.path, name) }
 
-func (d *Dir) sync(file *os.File) error { return d.unlessBroken(d.syncFile, file) }
-func (d *Dir) syncDir() error           { return d.unlessBroken((*os.File).Sync, d.handle) }
+func (d *Dir) readFile(name string) ([]byte, error) {
+	return vfs.ReadFile(d.files, d.pathOf(name), nil)
+}
 
-func (d *Dir) unlessBroken(sync func(*os.File) error, file *os.File) error {
-	if d.broken == nil {
-		if err := sync(file); err != nil {
-			// Not wrapped: even "no space" must not pass for something to wait out.
-			d.broken = fmt.Errorf("syncing %s failed, so what it holds is unknown: %v", file.Name(), err)
-		}
+func (d *Dir) has(name string) bool {
+	_, err := d.files.Stat(d.pathOf(name))
+	return err == nil
+}
+
+func (d *Dir) syncDir() error { return d.sync(d.handle) }
+
+func (d *Dir) sync(file vfs.File) error {
+	if d.broken != nil {
+		return d.broken
+	}
+	var err error
+	if opened, ok := file.(*vfs.OSFile); ok && d.syncFile != nil {
+		err = d.syncFile(opened.File)
+	} else {
+		err = file.Sync()
+	}
+	if err != nil {
+		// Not wrapped: even "no space" must not pass for something to wait out.
+		d.broken = fmt.Errorf("syncing %s failed, so what it holds is unknown: %v", file.Name(), err)
 	}
 	return d.broken
 }

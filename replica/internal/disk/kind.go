@@ -4,7 +4,6 @@ import (
 	"errors"
 	"fmt"
 	"io/fs"
-	"os"
 	"slices"
 	"strings"
 )
@@ -20,7 +19,7 @@ func (d *Dir) blank() bool {
 
 // claimKind gives a blank directory to this kind of state machine, and keeps any other to its own.
 func (d *Dir) claimKind() error {
-	text, err := os.ReadFile(d.pathOf(kindName))
+	text, err := d.readFile(kindName)
 	if err != nil && !errors.Is(err, fs.ErrNotExist) {
 		return err
 	}

@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"os"
 
+	"github.com/scarhw/scarhw/internal/vfs"
 	"github.com/scarhw/scarhw/replica/internal/format"
 )
 
@@ -29,7 +30,7 @@ type segment struct {
 
 // tail is the segment that takes appends.
 type tail struct {
-	file     *os.File
+	file     vfs.File
 	salt     uint32
 	fileSize int
 	// buffer is appended but not written. dirty is whether anything is not synced.
@@ -146,7 +147,7 @@ func (d *Dir) Replay(visit func(record []byte) error) error {
 
 func (d *Dir) readSegment(number uint64, visit func(uint64, []byte) error) (s *scan, previousSize uint64, err error) {
 	defer func() { err = about(segmentName(number), err) }()
-	data, err := os.ReadFile(d.pathOf(segmentName(number)))
+	data, err := d.readFile(segmentName(number))
 	if err != nil {
 		return nil, 0, err
 	}
@@ -183,7 +184,7 @@ func (d *Dir) checkLog() (last *scan, _ error) {
 
 // openTail trims what a crash tore, and makes the rest durable.
 func (d *Dir) openTail(s *scan) error {
-	file, err := os.OpenFile(d.pathOf(segmentName(d.last().number)), os.O_WRONLY, 0)
+	file, err := d.files.OpenFile(d.pathOf(segmentName(d.last().number)), os.O_WRONLY)
 	if err != nil {
 		return err
 	}

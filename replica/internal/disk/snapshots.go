@@ -4,9 +4,9 @@ import (
 	"errors"
 	"fmt"
 	"io"
-	"math/rand/v2"
 	"os"
 
+	"github.com/scarhw/scarhw/internal/vfs"
 	"github.com/scarhw/scarhw/replica/internal/format"
 	"github.com/scarhw/scarhw/replica/internal/snapshot"
 )
@@ -16,36 +16,37 @@ const draftSyncBytes = 4 << 20
 
 // Draft is a snapshot that is being written, and is not yet the directory's.
 type Draft struct {
+	files        vfs.FS
 	path         string
-	file         *os.File
+	file         vfs.File
 	size, synced int64
 }
 
 // NewDraft starts a snapshot. It ends with Discard, or with Finish and then [Dir.Commit].
 func (d *Dir) NewDraft() (*Draft, error) {
-	path := d.pathOf(fmt.Sprintf("%s%016x", draftPrefix, rand.Uint64()))
-	file, err := os.OpenFile(path, os.O_WRONLY|os.O_CREATE|os.O_EXCL, 0o600)
+	path := d.pathOf(fmt.Sprintf("%s%016x", draftPrefix, d.options.Random()))
+	file, err := d.files.OpenFile(path, os.O_WRONLY|os.O_CREATE|os.O_EXCL)
 	if err != nil {
 		return nil, err
 	}
-	return &Draft{path: path, file: file}, nil
+	return &Draft{files: d.files, path: path, file: file}, nil
 }
 
 func (f *Draft) Write(data []byte) (int, error) {
 	written, err := f.file.Write(data)
 	if f.size += int64(written); err == nil && f.size-f.synced >= draftSyncBytes {
-		f.synced, err = f.size, syncData(f.file)
+		f.synced, err = f.size, f.file.Sync()
 	}
 	return written, err
 }
 
 // Finish makes the draft's content durable.
-func (f *Draft) Finish() error { return errors.Join(syncData(f.file), f.file.Close()) }
+func (f *Draft) Finish() error { return errors.Join(f.file.Sync(), f.file.Close()) }
 
 // Discard deletes the draft. What it cannot delete goes at the next Open.
 func (f *Draft) Discard() {
 	_ = f.file.Close()
-	_ = os.Remove(f.path)
+	_ = f.files.Remove(f.path)
 }
 
 // Commit makes a finished draft the directory's snapshot, unless it has a later
@@ -54,10 +55,10 @@ func (f *Draft) Discard() {
 func (d *Dir) Commit(draft *Draft, instance uint64) error {
 	old, path := d.identity.snapshot, d.pathOf(snapshotName(instance))
 	if old != noSnapshot && old >= instance {
-		d.removals.Go(draft.Discard)
+		d.options.Go(draft.Discard)
 		return nil
 	}
-	if err := os.Rename(draft.path, path); err != nil {
+	if err := d.files.Rename(draft.path, path); err != nil {
 		return err
 	}
 	draft.path = path
@@ -74,20 +75,20 @@ func (d *Dir) Commit(draft *Draft, instance uint64) error {
 		return err
 	}
 	d.segments, d.snapshotSize = kept, draft.size
-	d.removals.Go(func() { // deleting a large file is slow
+	d.options.Go(func() { // deleting a large file is slow
 		for _, name := range obsolete {
-			_ = os.Remove(d.pathOf(name)) // or else it goes at the next Open
+			_ = d.files.Remove(d.pathOf(name)) // or else it goes at the next Open
 		}
 	})
 	return nil
 }
 
 // OpenSnapshot returns the directory's snapshot, or nil if it has none.
-func (d *Dir) OpenSnapshot() (*os.File, error) {
+func (d *Dir) OpenSnapshot() (vfs.File, error) {
 	if d.identity.snapshot == noSnapshot {
 		return nil, nil
 	}
-	return os.Open(d.pathOf(snapshotName(d.identity.snapshot)))
+	return d.files.OpenFile(d.pathOf(snapshotName(d.identity.snapshot)), os.O_RDONLY)
 }
 
 // SnapshotSize is the size of the directory's snapshot.
@@ -107,13 +108,17 @@ func (d *Dir) checkSnapshot() (err error) {
 	if head.Instance != d.identity.snapshot {
 		return format.Damaged("it holds instance %d", head.Instance)
 	}
-	d.snapshotSize, err = file.Seek(0, io.SeekCurrent)
+	info, err := file.Stat()
+	d.snapshotSize = info.Size
 	return err
 }
 
 // Seed gives an empty directory a backup as its snapshot.
-func Seed(path string, backup io.Reader) error {
-	d, err := lock(path)
+func Seed(path string, backup io.Reader) error { return SeedWith(path, backup, Options{}) }
+
+// SeedWith is Seed with the FS, Random and Go of options.
+func SeedWith(path string, backup io.Reader, options Options) error {
+	d, err := lock(path, options)
 	if err != nil {
 		return err
 	}
