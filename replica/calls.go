@@ -65,21 +65,20 @@ func (c *call) Wait(ctx context.Context) (any, error) {
 		return c.result, c.err
 	}
 	b := bells.Get().(*bell)
-	defer bells.Put(b)
 	if !c.waiter.CompareAndSwap(nil, b) {
+		bells.Put(b)
 		if c.state.Load() != finished {
 			panic("replica: two goroutines wait for one command")
 		}
 		return c.result, c.err
 	}
-	select {
-	case <-b.rung:
-	case <-ctx.Done():
+	if _, rung := receive(&c.r.env, b.rung, ctx.Done(), nil); !rung {
 		c.r.mu.Lock()
 		c.r.abandon(c, ctx.Err())
 		c.r.mu.Unlock()
-		<-b.rung // at once, unless it is a read that has begun
+		receive(&c.r.env, b.rung, nil, nil) // at once, unless it is a read that has begun
 	}
+	bells.Put(b) // not deferred: a simulated crash unwinds the wait, and the bell may yet ring
 	return c.result, c.err
 }
 
@@ -153,10 +152,8 @@ func (r *Replica) makeRoom(ctx context.Context, c *call) error {
 	if err := r.refusal(ctx); err != nil || r.calls.room.TryAcquire(c.weight) {
 		return err
 	}
-	waiting, cancel := context.WithDeadline(ctx, r.start.Add(c.deadline))
-	defer cancel()
 	switch {
-	case r.calls.room.Acquire(waiting, c.weight) == nil:
+	case r.env.acquire(ctx, r.calls.room, c.weight, r.start.Add(c.deadline)):
 		return nil
 	case ctx.Err() != nil:
 		return fmt.Errorf("%w: %w", ErrBusy, ctx.Err())

@@ -36,12 +36,12 @@ type digest struct{ instance, sum uint64 }
 // run is the loop: take all input, step the node, carry out its effects, sleep.
 func (r *Replica) run() {
 	defer r.net.Close() // so that peers do not wait for a replica that has failed
-	receive := func(frame []byte) { r.node.Receive(r.loop.now, frame) }
+	take := func(frame []byte) { r.node.Receive(r.loop.now, frame) }
 	for r.running.Err() == nil {
 		r.loop.now = r.clock()
 		r.gauges.busySince.Store(int64(r.loop.now.Elapsed))
 		r.mu.Lock()
-		r.net.Drain(receive)
+		r.net.Drain(take)
 		r.handCalls()
 		effects := r.node.Step(r.loop.now)
 		deadline := r.node.Deadline()
@@ -70,7 +70,11 @@ func (r *Replica) fail(cause error) {
 
 func (r *Replica) carryOut(effects []poptob.Effect) (err error) {
 	for i := 0; i < len(effects) && err == nil; i++ {
-		switch e := &effects[i]; e.Kind {
+		e := &effects[i]
+		if r.env.observe(e) {
+			continue
+		}
+		switch e.Kind {
 		case poptob.Send, poptob.SendBulk:
 			if err = r.flushTrace(); err == nil {
 				r.net.Send(e.Peers, e.Data, e.Kind == poptob.SendBulk)
@@ -129,7 +133,7 @@ func (r *Replica) react(e *poptob.Effect) {
 		r.loop.reseated = true
 	case poptob.Transfer:
 		for id := range e.Peers.All() {
-			r.goroutines.Go(func() { r.transfer(id) })
+			r.env.spawn(func() { r.transfer(id) })
 		}
 	case poptob.Audit:
 		if digester, ok := r.machine.(Digester); ok {
@@ -184,13 +188,11 @@ func (r *Replica) betweenSteps() error {
 
 // onLoop queues a task, whose error stops the replica. If it stops first, the task never runs.
 func (r *Replica) onLoop(task func() error) error {
-	select {
-	case r.tasks <- task:
-		r.net.Wake()
-		return nil
-	case <-r.running.Done():
+	if !send(&r.env, r.tasks, task, r.running.Done(), forever) {
 		return context.Cause(r.running)
 	}
+	r.net.Wake()
+	return nil
 }
 
 func (r *Replica) followMembers() {

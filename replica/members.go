@@ -1,6 +1,7 @@
 package replica
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -61,14 +62,10 @@ func (r *Replica) RemoveMember(ctx context.Context, id int) error {
 
 func (r *Replica) changeMembers(ctx context.Context, change func(*poptob.Node) (uint64, error)) error {
 	c := &call{r: r, deadline: r.deadline(), change: change}
-	select {
-	case r.changing <- struct{}{}:
-		defer func() { <-r.changing }()
-	case <-ctx.Done():
-		return notApplied(ctx.Err())
-	case <-time.After(r.config.CallTimeout):
-		return notApplied(ErrBusy)
+	if !send(&r.env, r.changing, struct{}{}, ctx.Done(), r.config.CallTimeout) {
+		return notApplied(cmp.Or(ctx.Err(), ErrBusy))
 	}
+	defer func() { <-r.changing }()
 	// The change is then checked against every one that finished before it began.
 	if err := r.readBy(ctx, c.deadline, func(time.Time) {}); err != nil {
 		return notApplied(err)

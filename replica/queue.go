@@ -6,7 +6,6 @@ import (
 	"sync"
 	"time"
 
-	"github.com/scarhw/scarhw/internal/beat"
 	"golang.org/x/sync/semaphore"
 )
 
@@ -168,18 +167,16 @@ func (r *Replica) abandon(c *call, cause error) {
 // watch fails the calls that have run out of time, whatever the loop is doing.
 func (r *Replica) watch() {
 	var sampled progress
-	for stopped := r.serving.Done(); stopped != nil || r.running.Err() == nil; {
-		select {
-		case now := <-beat.Next(r.checkInterval()):
+	checkUntil := func(stop <-chan struct{}) {
+		for r.env.sleepToBeat(r.checkInterval(), stop) {
 			r.expire(r.elapsed(), false)
 			r.sampleProgress(&sampled)
-			r.log.Tick(now)
-		case <-stopped:
-			r.expire(0, true)
-			stopped = nil
-		case <-r.running.Done():
+			r.log.Tick(r.env.now())
 		}
 	}
+	checkUntil(r.serving.Done())
+	r.expire(0, true)
+	checkUntil(r.running.Done())
 }
 
 // expire abandons the calls that are due or, on closing, all of them and any to come.

@@ -1,6 +1,7 @@
 package replica
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -50,14 +51,10 @@ func (r *Replica) Rebuild(ctx context.Context, empty func() StateMachine) error 
 	if err != nil {
 		return err
 	}
-	select {
-	case err := <-done:
+	if err, ended := receive(&r.env, done, ctx.Done(), r.running.Done()); ended {
 		return errors.Join(err, ctx.Err())
-	case <-ctx.Done():
-		return ctx.Err()
-	case <-r.running.Done():
-		return context.Cause(r.running)
 	}
+	return cmp.Or(ctx.Err(), context.Cause(r.running))
 }
 
 func (r *Replica) replayInto(machine StateMachine) error {

@@ -15,10 +15,10 @@ const minSegment, maxSegment = 4 << 10, 8 << 20
 
 func (r *Replica) openDir(lone bool) (err error) {
 	c := &r.config
-	r.dir, err = disk.Open(c.Dir, disk.Options{
+	r.dir, err = disk.Open(c.Dir, r.env.diskOptions(disk.Options{
 		ID: popuc.ID(c.ID), Rule: c.rule(), Kind: c.Kind, Lone: lone, Log: c.Logger,
 		SegmentSize: int(min(max(c.SnapshotAfter/4, minSegment), maxSegment)),
-	})
+	}))
 	return err
 }
 
@@ -28,11 +28,11 @@ func (r *Replica) newNode(incarnation, life uint64, seeded bool) (err error) {
 	for id, address := range c.Peers {
 		peers[popuc.ID(id)] = address
 	}
-	r.node, err = poptob.New(poptob.Config{
+	r.node, err = poptob.New(r.env.nodeConfig(poptob.Config{
 		ID: popuc.ID(c.ID), Peers: peers, Incarnation: incarnation, Life: life, Seeded: seeded,
 		Rule: c.rule(), Paced: c.Paced, Heartbeats: c.Heartbeats, Trace: c.TraceFile != "",
 		MinTimeout: c.MinTimeout, MaxTimeout: c.MaxTimeout, StatusInterval: c.StatusInterval,
-	})
+	}))
 	return err
 }
 

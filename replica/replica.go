@@ -9,12 +9,10 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"math/rand/v2"
 	"sync"
 	"sync/atomic"
 	"time"
 
-	"github.com/scarhw/scarhw/internal/beat"
 	"github.com/scarhw/scarhw/popuc"
 	"github.com/scarhw/scarhw/popuc/poptob"
 	"github.com/scarhw/scarhw/replica/internal/disk"
@@ -32,7 +30,8 @@ type Replica struct {
 	machine StateMachine
 	log     *notices.Log
 	start   time.Time
-	net     *transport.Transport
+	env     environment
+	net     transport.Network
 	dir     *disk.Dir // nil if memory-only
 
 	// mu guards node and calls.handed. It is never held across I/O or a call of
@@ -51,7 +50,6 @@ type Replica struct {
 	// serving ends when clients are no longer served, and running when the replica stops voting too.
 	serving, running         context.Context
 	stopServing, stopRunning context.CancelCauseFunc
-	goroutines               sync.WaitGroup
 	close                    func() error
 }
 
@@ -82,9 +80,10 @@ func Open(config Config, machine StateMachine) (*Replica, error) {
 		return nil, errors.New("a replica needs a state machine")
 	}
 	r := &Replica{
-		config: config, machine: machine, log: notices.New(config.Logger), start: beat.Last(),
+		config: config, machine: machine, log: notices.New(config.Logger), env: environment{simulated: simulationOf(machine)},
 		changing: make(chan struct{}, 1), tasks: make(chan func() error, maxTasks),
 	}
+	r.start = r.env.lastBeat()
 	r.calls.init(config)
 	r.running, r.stopRunning = context.WithCancelCause(context.Background())
 	r.serving, r.stopServing = context.WithCancelCause(r.running)
@@ -95,14 +94,14 @@ func Open(config Config, machine StateMachine) (*Replica, error) {
 	}
 	r.net.Start()
 	r.followMembers()
-	r.goroutines.Go(r.run)
-	r.goroutines.Go(r.watch)
+	r.env.spawn(r.run)
+	r.env.spawn(r.watch)
 	return r, nil
 }
 
 func (r *Replica) setUp() (err error) {
 	c := &r.config
-	id, life, damaged := popuc.ID(c.ID), rand.Uint64(), false
+	id, life, damaged := popuc.ID(c.ID), r.env.random(), false
 	if !c.MemoryOnly {
 		if err := r.openDir(len(c.Peers) == 1); err != nil {
 			return err
@@ -111,7 +110,7 @@ func (r *Replica) setUp() (err error) {
 			return err
 		}
 	}
-	r.net, err = transport.Listen(transport.Config{
+	r.net, err = r.env.listen(transport.Config{
 		ID: id, Address: c.Peers[c.ID], Bind: c.Bind, Rule: c.rule(), Machine: disk.DescribeKind(c.Kind), Life: life, Founders: c.peersDigest(), Repairing: damaged,
 		TLS: c.mutualTLS(), Insecure: c.Insecure, TCPOnly: c.TCPOnly, Ping: statusesPerPing * max(c.StatusInterval, 100*time.Millisecond),
 		Log: r.log, View: r.view, Snapshot: r.serveSnapshot,
@@ -126,7 +125,7 @@ func (r *Replica) setUp() (err error) {
 		r.loop.trace = trace.NewWriter(patientWriter{r, r.loop.traceFile})
 	}
 	if c.MemoryOnly {
-		return r.newNode(rand.Uint64()|1, life, false)
+		return r.newNode(r.env.random()|1, life, false)
 	}
 	if err := r.recover(life); err != nil {
 		return fmt.Errorf("data directory %s: %w", c.Dir, err)
@@ -151,7 +150,7 @@ func (r *Replica) shutDown() (err error) {
 	if r.net != nil {
 		r.net.Wake()
 	}
-	r.goroutines.Wait()
+	r.env.join()
 	if r.net != nil {
 		r.net.Close()
 	}
@@ -165,9 +164,6 @@ func (r *Replica) shutDown() (err error) {
 	return err
 }
 
-func (r *Replica) elapsed() time.Duration { return time.Since(r.start) }
+func (r *Replica) elapsed() time.Duration { return r.env.since(r.start) }
 
-func (r *Replica) clock() poptob.Clock {
-	now := time.Now()
-	return poptob.Clock{Elapsed: now.Sub(r.start), UnixMicro: now.UnixMicro()}
-}
+func (r *Replica) clock() poptob.Clock { return r.env.clock(r.start) }

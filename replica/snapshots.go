@@ -74,7 +74,7 @@ func (r *Replica) snapshotIfDue() {
 	}
 	c, covered, drafted := r.capture(), l.logged, make(chan draftResult, 1)
 	l.drafted = drafted
-	r.goroutines.Go(func() {
+	r.env.spawn(func() {
 		draft, err := r.writeDraft(func(out io.Writer) error { return c.write(r.running, out) })
 		drafted <- draftResult{draft, c.head.Instance, covered, err} // if the loop has ended, the next Open deletes it
 		r.net.Wake()

@@ -75,7 +75,7 @@ type Counters struct {
 
 // Status reports what the replica knows. It waits for neither disk nor peers.
 func (r *Replica) Status() Status {
-	node, g, net := r.nodeStatus(), &r.gauges, &r.net.Counts
+	node, g, net := r.nodeStatus(), &r.gauges, r.net.Totals()
 	s := Status{
 		ID: r.config.ID, Cluster: node.Cluster, Instance: node.Instance, Problem: r.problem(node), Timeout: node.Timeout,
 		LogBytes: g.logBytes.Load(), SnapshotBytes: g.snapshotBytes.Load(), HistoryBytes: int64(node.HistoryBytes),

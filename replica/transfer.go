@@ -9,6 +9,7 @@ import (
 	"io"
 	"log/slog"
 	"net"
+	"sync/atomic"
 	"time"
 
 	"github.com/scarhw/scarhw/popuc"
@@ -25,28 +26,32 @@ const (
 // serveSnapshot sends a peer the live state. A file could be older than the
 // decisions that are kept, and could have rotted since it was last read.
 func (r *Replica) serveSnapshot(out io.Writer) error {
-	handOver := make(chan captured)
+	// A captured state must be written, so that it is let go. Either the loop
+	// claims the request and this goroutine waits for the state, or none is captured.
+	var claimed atomic.Bool
+	handOver := make(chan captured, 1)
 	err := r.onLoop(func() error {
+		if claimed.Swap(true) {
+			return nil
+		}
 		c := captured{err: r.Err()}
 		if !errors.Is(c.err, ErrDiverged) {
 			c = r.capture()
 		}
-		select {
-		case handOver <- c:
-		case <-r.running.Done():
-			_ = c.write(r.running, io.Discard) // lets the state go
-		}
+		handOver <- c
 		return nil
 	})
 	if err != nil {
 		return err
 	}
-	select {
-	case c := <-handOver:
-		return c.write(r.running, out)
-	case <-r.running.Done():
-		return context.Cause(r.running)
+	c, handed := receive(&r.env, handOver, r.running.Done(), nil)
+	if !handed {
+		if !claimed.Swap(true) {
+			return context.Cause(r.running)
+		}
+		c, _ = receive(&r.env, handOver, nil, nil)
 	}
+	return c.write(r.running, out)
 }
 
 // received is a peer's snapshot, verified whole. It is in draft, or else in memory.
@@ -109,7 +114,7 @@ func (r *Replica) install(s *received, from popuc.ID) error {
 	if err != nil {
 		r.log.Note(slog.LevelInfo, "did not install a peer's state", "peer", int(from), "reason", err)
 		if s.draft != nil {
-			r.goroutines.Go(s.draft.Discard)
+			r.env.spawn(s.draft.Discard)
 		}
 		return nil
 	}

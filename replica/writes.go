@@ -89,12 +89,7 @@ func (r *Replica) untilRoom(write func() error) error {
 
 // pause reports false if the replica stops first.
 func (r *Replica) pause(duration time.Duration) bool {
-	select {
-	case <-r.running.Done():
-		return false
-	case <-time.After(duration):
-		return true
-	}
+	return r.env.sleep(duration, r.running.Done())
 }
 
 func (r *Replica) measureDisk() {

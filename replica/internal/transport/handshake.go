@@ -58,21 +58,30 @@ func (r *Refusal) Error() string { return r.Reason }
 
 func refuse(text string, args ...any) Refusal { return Refusal{Reason: fmt.Sprintf(text, args...)} }
 
-// handshake returns the peer's hello, even with a *Refusal by either side.
-func (t *Transport) handshake(conn io.ReadWriter, to popuc.ID, snapshot bool) (theirs hello, _ error) {
-	c, view := &t.config, t.config.View()
-	ours := hello{
+// introduce and consider are all of a handshake that does not depend on sockets. The simulated network shares them.
+func (c *Config) introduce(to popuc.ID, snapshot bool) (hello, View) {
+	view := c.View()
+	return hello{
 		Version: version, Wire: wire.Version, Rule: c.Rule.String(), Machine: c.Machine, ID: c.ID, Address: c.Address, Life: c.Life,
 		Cluster: view.Cluster, Instance: view.Instance, Seated: view.Cluster != 0 && view.Seats[c.ID] == c.Address,
 		Founders: c.Founders, Repairing: c.Repairing, To: to, Snapshot: snapshot,
-	}
+	}, view
+}
+
+func (c *Config) consider(ours, theirs hello, view View) Refusal {
+	return judge(ours, theirs, view.Seats)
+}
+
+// handshake returns the peer's hello, even with a *Refusal by either side.
+func (t *Transport) handshake(conn io.ReadWriter, to popuc.ID, snapshot bool) (theirs hello, _ error) {
+	ours, view := t.config.introduce(to, snapshot)
 	if t.udp != nil {
 		ours.UDPPort = t.bound.Port()
 	}
 	if err := exchange(conn, ours, &theirs); err != nil {
 		return hello{}, err
 	}
-	ourVerdict, theirVerdict := judge(ours, theirs, view.Seats), Refusal{}
+	ourVerdict, theirVerdict := t.config.consider(ours, theirs, view), Refusal{}
 	if ourVerdict.Reason == "" && to == 0 {
 		ourVerdict = cmp.Or(t.judgeCertificate(conn, theirs), t.judgeTwin(theirs))
 	}
