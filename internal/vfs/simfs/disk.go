@@ -42,6 +42,8 @@ type Disk struct {
 	// sync that fails so drops some of what it should have written, as Linux does:
 	// that can still be read, and no later sync writes it.
 	Before func(op Op, path string) error
+	// IgnoreSyncs makes every sync succeed and do nothing, as a disk that lies does.
+	IgnoreSyncs bool
 
 	mu     sync.Mutex
 	random *rand.Rand
@@ -145,12 +147,35 @@ func (d *Disk) FlipBit(dir string) string {
 	return name
 }
 
+// Unsynced reports whether a power loss could change a file's bytes, or a directory's names.
+func (d *Disk) Unsynced(path string) bool {
+	d.mu.Lock()
+	defer d.mu.Unlock()
+	n, err := d.find(path)
+	if err != nil {
+		return false
+	}
+	if n.isDir() {
+		return slices.ContainsFunc(d.moves, func(m move) bool { return m.from == n || m.to == n })
+	}
+	return len(n.versions)+len(n.sizes) > 0
+}
+
+// Durable returns another disk with only what has been synced, which is the least that a power loss leaves.
+func (d *Disk) Durable() *Disk {
+	d.mu.Lock()
+	defer d.mu.Unlock()
+	other := New(d.clock)
+	other.root = other.copyOf(d.root, true)
+	return other
+}
+
 // Copy returns another disk with the files as they read now, all durable.
 func (d *Disk) Copy() *Disk {
 	d.mu.Lock()
 	defer d.mu.Unlock()
 	other := New(d.random.Uint64())
-	other.root = other.copyOf(d.root)
+	other.root = other.copyOf(d.root, false)
 	return other
 }
 
@@ -160,14 +185,18 @@ func (d *Disk) RollBack(to *Disk) {
 	d.mu.Lock()
 	defer d.mu.Unlock()
 	d.life++
-	d.root, d.moves = d.copyOf(source.root), nil
+	d.root, d.moves = d.copyOf(source.root, false), nil
 }
 
-func (d *Disk) copyOf(n *node) *node {
+func (d *Disk) copyOf(n *node, onlyStored bool) *node {
+	data, entries := n.data, n.entries
+	if onlyStored {
+		data, entries = n.stored, n.storedEntries
+	}
 	twin := d.newNode(n.isDir())
-	twin.data, twin.stored = slices.Clone(n.data), slices.Clone(n.data)
-	for _, name := range n.names() {
-		child := d.copyOf(n.entries[name])
+	twin.data, twin.stored = slices.Clone(data), slices.Clone(data)
+	for _, name := range slices.Sorted(maps.Keys(entries)) {
+		child := d.copyOf(entries[name], onlyStored)
 		twin.entries[name], twin.storedEntries[name] = child, child
 	}
 	return twin

@@ -106,12 +106,16 @@ func (d *Disk) truncate(n *node, size int) {
 func (f *file) Sync() error {
 	if f.node.isDir() {
 		return f.do(OpSyncDir, func(d *Disk) error {
-			d.storeNames(f.node)
+			if !d.IgnoreSyncs {
+				d.storeNames(f.node)
+			}
 			return nil
 		})
 	}
-	err := f.do(OpSync, func(*Disk) error {
-		f.node.storeAll()
+	err := f.do(OpSync, func(d *Disk) error {
+		if !d.IgnoreSyncs {
+			f.node.storeAll()
+		}
 		return nil
 	})
 	if err != nil && !f.closed && !errors.Is(err, ErrCrashed) {

@@ -196,3 +196,14 @@ func TestARollBackUndoesAFlippedBit(t *testing.T) {
 		t.Errorf("it read %q, and then %q", flipped, restored)
 	}
 }
+
+func TestOnlyASyncThatIsHeededMakesAFileDurable(t *testing.T) {
+	for _, ignored := range []bool{false, true} {
+		disk := simfs.New(1)
+		disk.IgnoreSyncs = ignored
+		must(t, errors.Join(write(disk.Mount(), "f", os.O_CREATE, 0, "a"), sync(disk.Mount(), "f", "/")))
+		if lost := listing(disk.Durable().Mount(), "/") != "f:1:a"; lost != ignored || disk.Unsynced("f") != ignored || disk.Unsynced("/") != ignored {
+			t.Errorf("syncs are ignored: %v; the file is lost: %v", ignored, lost)
+		}
+	}
+}

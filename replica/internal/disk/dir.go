@@ -35,6 +35,9 @@ type Options struct {
 	Kind string
 	// Lone says that no peer could repair this replica, so damage is refused.
 	Lone bool
+	// Watermark keeps a file that says how far the log is durable, and holds the log
+	// to it at the next Open. Without it, as in the first release, a cut is a torn write.
+	Watermark bool
 	// SegmentSize is the size past which the log moves to a new file.
 	SegmentSize int
 	Log         *slog.Logger

@@ -7,6 +7,7 @@ import (
 	"encoding/binary"
 	"errors"
 	"io"
+	"slices"
 
 	"github.com/scarhw/scarhw/replica/internal/format"
 )
@@ -15,6 +16,8 @@ const (
 	magic      = "scarSNAP"
 	chunkSize  = 64 << 10
 	lengthSize = 4
+	// firstBuffer is small, and grows to a chunk only for a state that needs it.
+	firstBuffer = 512
 )
 
 // Head is the protocol's part of a snapshot. A backup's is zero.
@@ -28,7 +31,7 @@ type Head struct {
 // fails, since that may be where a state machine lets go of what it captured.
 func Write(out io.Writer, head Head, state io.WriterTo) error {
 	header := format.Header(magic, head.Instance, uint64(len(head.Checkpoint)))
-	w := &chunker{out: out, chunk: make([]byte, lengthSize, lengthSize+chunkSize+format.SumSize), sum: firstSum(header)}
+	w := &chunker{out: out, chunk: make([]byte, lengthSize, firstBuffer), sum: firstSum(header)}
 	_, w.err = out.Write(header)
 	_, _ = w.Write(head.Checkpoint) // the error sticks
 	if _, err := state.WriteTo(w); err != nil && w.err == nil {
@@ -68,7 +71,8 @@ func (w *chunker) emit() {
 	if w.err == nil {
 		binary.LittleEndian.PutUint32(w.chunk, uint32(len(w.chunk)-lengthSize))
 		w.sum = format.Sum(w.sum, w.chunk)
-		_, w.err = w.out.Write(binary.LittleEndian.AppendUint32(w.chunk, w.sum))
+		w.chunk = binary.LittleEndian.AppendUint32(w.chunk, w.sum)
+		_, w.err = w.out.Write(w.chunk)
 	}
 	w.chunk = w.chunk[:lengthSize]
 }
@@ -85,7 +89,7 @@ func Open(in io.Reader) (head Head, state io.Reader, err error) {
 	if err := format.ReadHeader(header[:size], magic, &head.Instance, &length); err != nil {
 		return Head{}, nil, err
 	}
-	r := &unchunker{in: in, buffer: make([]byte, lengthSize+chunkSize+format.SumSize), sum: firstSum(header)}
+	r := &unchunker{in: in, buffer: make([]byte, firstBuffer), sum: firstSum(header)}
 	var checkpoint bytes.Buffer // grows with what arrives, not with what is claimed
 	if _, err := checkpoint.ReadFrom(io.LimitReader(r, int64(length))); err != nil {
 		return Head{}, nil, err
@@ -134,6 +138,7 @@ func (r *unchunker) next() error {
 		return format.Damaged("a chunk claims %d bytes", length)
 	}
 	end := lengthSize + int(length)
+	r.buffer = slices.Grow(r.buffer[:lengthSize], int(length)+format.SumSize)[:end+format.SumSize]
 	if err := r.fill(r.buffer[lengthSize : end+format.SumSize]); err != nil {
 		return err
 	}
