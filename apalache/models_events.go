@@ -240,15 +240,15 @@ func registerSyncStart() {
 
 func registerFounding() {
 	one := system{group: "founding", module: "Founding", view: "View"}.
-		sized("N=3, 1 wipe", settings{"MaxWipes": "1", "Restored": "{}"})
+		sized("N=3, 1 wipe", settings{"Replicas": replicas(3), "Founders": replicas(3), "MaxWipes": "1", "Restored": "{}"})
 	two := one.sized("N=3, 2 wipes", settings{"MaxWipes": "2"}).costing(10)
 	backup := one.sized("N=3, 1 wipe, 1 backup", settings{"Restored": "{2}"})
 	register(
 		long(two.holds("wipes", "NoSecondFounding", "OneCluster")),
 		live(backup.holds("ends", "NoSecondFounding", "OneCluster", "BackupWins"), "FoundingEnds"),
-		one.sized("N=3, no wipe", settings{"MaxWipes": "0"}).swap("Enough", "Majority").breaks("majority", "NoSecondFounding"),
+		one.sized("N=3, no wipe", settings{"MaxWipes": "0"}).swap("OneDiskEach", "Majority").breaks("majority", "NoSecondFounding"),
 		one.swap("StillComing", "AllComing").breaks("old-state", "OneCluster"),
-		long(two.swap("Backs", "BacksFounder").breaks("founder-only", "NoSecondFounding")),
+		long(two.swap("MayFound", "BacksFounder").breaks("founder-only", "NoSecondFounding")),
 		backup.swap("FounderOf", "LowestOf").breaks("backup-ignored", "BackupWins"),
 		one.swap("SendState", "FounderSendsState").stalls("lone-source", "FoundingEnds"),
 	)

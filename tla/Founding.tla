@@ -16,11 +16,14 @@
 (* A word stays in `words` for ever, and a step may read any of them. That *)
 (* covers late, lost and repeated messages, and restarts, which only       *)
 (* forget what was heard.                                                  *)
+(*                                                                         *)
+(* That is enough while the N founders are the only members.               *)
+(* FoundingGrowth adds what a cluster needs once its members change.       *)
 (***************************************************************************)
-EXTENDS Integers, FiniteSets
+EXTENDS FoundingRules
 
 (*
-  A roll is a set of disks, one for each replica. It also names the cluster
+  A roll is a set of disks, one for each founder. It also names the cluster
   that it founds, and gives that cluster's seats.
   @typeAlias: disk = { id: Int, incarnation: Int };
   @typeAlias: roll = Set($disk);
@@ -29,13 +32,15 @@ EXTENDS Integers, FiniteSets
 FoundingAliases == TRUE
 
 CONSTANTS
+    \* @type: Set(Int);
+    Replicas,
+    \* @type: Set(Int);
+    Founders,
     \* @type: Int;
     MaxWipes,
     \* The replicas whose first disk was restored from a backup.
     \* @type: Set(Int);
     Restored
-
-Replicas == {1, 2, 3}
 
 VARIABLES
     \* Every disk there has been. Counting them stands for drawing at random.
@@ -74,18 +79,6 @@ FounderOf(roll) ==
     LET preferred == IF \E d \in roll : HasBackup(d) THEN {d \in roll : HasBackup(d)} ELSE roll
     IN  CHOOSE d \in preferred : \A other \in preferred : d.id <= other.id
 
-\* @type: Set(Int) => Bool;
-Enough(ids) == ids = Replicas
-
-\* What p can have heard last from the others: any incarnation they ever had.
-\* @type: Int => Set($roll);
-Rolls(p) ==
-    LET rolls == {others \cup {DiskOf(p)} : others \in SUBSET {d \in disks : d.id # p}} IN
-    {roll \in rolls : Cardinality({d.id : d \in roll}) = Cardinality(roll) /\ Enough({d.id : d \in roll})}
-
-\* @type: ($word, $roll) => Bool;
-Backs(word, roll) == word.roll = roll
-
 \* A new word or a wipe ends any request for state. An answer from before
 \* then may be of a cluster whose last disk has since been wiped.
 \* @type: Int => Set($roll);
@@ -102,9 +95,11 @@ Init ==
 
 -----------------------------------------------------------------------------
 
-\* @type: (Int, $roll) => Bool;
-Name(p, roll) ==
+\* What p heard last from another founder can be any incarnation that this one ever had.
+\* @type: (Int, Set(Int), $roll) => Bool;
+Name(p, holders, roll) ==
     /\ holds[p] = {} /\ names[p] # roll
+    /\ MayName(DiskOf(p), Founders, holders, roll)
     /\ names' = [names EXCEPT ![p] = roll]
     /\ words' = words \cup {[from |-> DiskOf(p), roll |-> roll]}
     /\ coming' = [coming EXCEPT ![p] = StillComing(p)]
@@ -120,8 +115,7 @@ Take(p, cluster) ==
 \* @type: Int => Bool;
 Found(p) ==
     LET roll == names[p] IN
-    /\ roll # {} /\ FounderOf(roll) = DiskOf(p)
-    /\ \A d \in roll : \E word \in words : word.from = d /\ Backs(word, roll)
+    /\ MayFound(DiskOf(p), names[p], words, roll) /\ FounderOf(roll) = DiskOf(p)
     /\ Take(p, roll)
     /\ founded' = founded \cup {roll}
     /\ UNCHANGED <<disks, words, decided>>
@@ -138,7 +132,7 @@ Install(p) == (\E cluster \in coming[p] : Take(p, cluster)) /\ UNCHANGED <<disks
 \* A disk that is not in its seat has no vote. Admitting it is itself a decision.
 \* @type: $roll => Bool;
 Decide(cluster) ==
-    /\ 2 * Cardinality({p \in Replicas : holds[p] = cluster /\ DiskOf(p) \in cluster}) > Cardinality(Replicas)
+    /\ 2 * Cardinality({p \in Replicas : holds[p] = cluster /\ DiskOf(p) \in cluster}) > Cardinality(Founders)
     /\ decided' = decided \cup {cluster}
     /\ UNCHANGED <<disks, holds, names, words, coming, founded>>
 
@@ -154,12 +148,12 @@ Wipe(p) ==
 Next ==
     \/ \E cluster \in founded : Decide(cluster)
     \/ \E p \in Replicas :
-         \/ \E roll \in Rolls(p) : Name(p, roll)
+         \/ \E roll \in SUBSET disks : Name(p, {}, roll)
          \/ Found(p) \/ Install(p) \/ Wipe(p)
          \/ \E q \in Replicas : SendState(q, p)
 
 \* @type: Int => Bool;
-Duty(p) == Name(p, Present) \/ Found(p) \/ Install(p) \/ \E q \in Replicas : SendState(q, p)
+Duty(p) == Name(p, {}, Present) \/ Found(p) \/ Install(p) \/ \E q \in Replicas : SendState(q, p)
 
 \* In the end no more old messages arrive, and new ones do.
 Spec == /\ Init /\ [][Next]_vars
@@ -188,13 +182,16 @@ View ==
 -----------------------------------------------------------------------------
 (* Faults. A model that must fail puts one in the place of a definition. *)
 
-\* For Enough: a majority of empty replicas will do.
-\* @type: Set(Int) => Bool;
-Majority(ids) == 2 * Cardinality(ids) > Cardinality(Replicas)
+\* For OneDiskEach: a majority of empty replicas will do.
+\* @type: ($roll, Set(Int)) => Bool;
+Majority(roll, founders) ==
+    Cardinality({d.id : d \in roll}) = Cardinality(roll) /\ 2 * Cardinality(roll) > Cardinality(founders)
 
-\* For Backs: a word names the founder's incarnation alone.
-\* @type: ($word, $roll) => Bool;
-BacksFounder(word, roll) == FounderOf(word.roll) = FounderOf(roll)
+\* For MayFound: a word names the founder's incarnation alone.
+\* @type: ($disk, $roll, Set($word), $roll) => Bool;
+BacksFounder(self, named, heard, roll) ==
+    /\ self \in roll /\ named = roll
+    /\ \A d \in roll : \E word \in heard : word.from = d /\ FounderOf(word.roll) = FounderOf(roll)
 
 \* For StillComing: state is taken however old it is.
 \* @type: Int => Set($roll);
