@@ -5,42 +5,17 @@ import (
 	"github.com/scarhw/scarhw/popuc/wire"
 )
 
-// word is the body of a Status frame: the flags (1), then each other field (8).
-// A replica with no state sends it with cluster and instance 0.
-type word struct {
-	flags       byte
-	incarnation uint64
-	founding
-	// previous is the incarnation in the seat that it asks for.
-	previous uint64
-	audit
-}
-
-const (
-	wordSeeded = 1 << iota
-	wordInRounds
-	wordWantsSeat
-	wordDiverged
-	wordWantsReply
-	wordToOutsider // the receiver is not among the sender's members
-)
-
-func (w *word) appendTo(dst []byte) []byte {
-	return appendUint64s(append(dst, w.flags), w.incarnation, w.peers, w.roll, w.previous, w.instance, w.digest)
-}
-
-func readWord(body []byte) (word, bool) {
-	r := reader{rest: body}
-	w := word{
-		flags: r.byte(), incarnation: r.uint64(), founding: founding{peers: r.uint64(), roll: r.uint64()}, previous: r.uint64(),
-		audit: audit{instance: r.uint64(), digest: r.uint64()},
-	}
-	return w, r.whole() && w.incarnation != vacant
-}
-
 func (n *Node) ownWord() word {
 	w := word{incarnation: n.config.Incarnation, audit: n.audits.latest()}
+	w.extension = extension{
+		willing: n.config.MaxLevel, pledged: n.pledged, disputed: n.audits.disputed && !n.audits.diverged,
+		quota: uint64(n.config.Quota), durable: n.disk.durable, chain: n.ledger.chain,
+	}
 	switch {
+	case n.halted == ErrForked:
+		w.flags = wordForked | wordDiverged
+	case n.halted != nil:
+		w.flags = wordRolledBack | wordDiverged
 	case !n.ledger.founded():
 		w.founding = n.founding
 		if n.config.Seeded {
@@ -51,7 +26,7 @@ func (n *Node) ownWord() word {
 	case !n.voting && !n.retired && n.lag.caughtUp && n.ledger.members.Has(n.config.ID):
 		w.flags, w.previous = wordWantsSeat, n.ledger.seats[n.config.ID].incarnation
 	}
-	if n.audits.diverged {
+	if n.audits.inDoubt() {
 		w.flags |= wordDiverged
 	}
 	return w
@@ -60,7 +35,7 @@ func (n *Node) ownWord() word {
 // announce is all that an idle cluster sends. It is how a replica finds out
 // that it missed the last instance, or that there is a cluster to join.
 func (n *Node) announce() {
-	if !n.lag.caughtUp && n.ledger.founded() && !n.behind() && n.quorumInReach() {
+	if !n.lag.caughtUp && n.ledger.founded() && !n.vetting.open && !n.behind() && n.quorumInReach() {
 		n.lag.caughtUp, n.statusDue = true, n.now.Elapsed
 	}
 	if !n.due(n.statusDue) {
@@ -70,31 +45,66 @@ func (n *Node) announce() {
 	n.statusDue = n.now.Elapsed.Truncate(n.config.StatusInterval) + n.config.StatusInterval
 	n.wakeAt(n.statusDue)
 	n.auditIfIdle()
-	n.sendStatus(n.ledger.members, 0)
+	var flags byte
+	if n.vetting.open {
+		flags = wordWantsReply
+	}
+	n.sendStatus(n.ledger.members, flags)
+	if departed := n.ledger.departedFounder(); departed.id != 0 && n.ledger.members.Has(n.config.ID) {
+		n.sendStatus(popuc.SetOf(departed.id), wordToOutsider)
+	}
 }
 
+// sendStatus gives each peer the form that it can read, and both until that is known.
 func (n *Node) sendStatus(to popuc.Set, flags byte) {
 	w := n.ownWord()
 	w.flags |= flags
 	f := n.frame(wire.Status)
-	n.scratch = w.appendTo(n.scratch[:0])
-	f.Body = n.scratch
-	n.send(to, &f)
+	f.Round = int(TopLevel)
+	send := func(id popuc.ID, extended bool) {
+		w.extended = extended
+		n.scratch = w.appendTo(n.scratch[:0])
+		f.Body = n.scratch
+		n.send(popuc.SetOf(id), &f)
+	}
+	for id := range to.Without(n.config.ID).All() {
+		p := &n.peers[id]
+		w.witnessed, w.last = n.witnessed(id), n.ledger.trails[id]
+		oldAllowed := n.ledger.level <= firstLevel && n.halted == nil
+		if !oldAllowed || !p.word.ofFirstRelease() {
+			send(id, true)
+		}
+		if oldAllowed && !p.word.extended {
+			send(id, false)
+		}
+	}
 }
 
 func (n *Node) onStatus(f *wire.Frame) {
-	w, ok := readWord(f.Body)
-	if !ok {
+	w, ok := readWord(f)
+	speaks := max(Level(f.Round), firstLevel)
+	switch {
+	case !ok:
 		n.counts.Malformed++
-		return
-	}
-	if n.ledger.founded() && f.Instance > 0 && f.Cluster != uint32(n.ledger.cluster) {
+	case n.ledger.founded() && f.Instance > 0 && f.Cluster != uint32(n.ledger.cluster):
 		n.counts.Foreign++
-		return
+	case speaks < n.ledger.level:
+		n.counts.Foreign++
+		n.peers[f.From].word = w
+	case speaks > firstLevel && !w.extended:
+		// That is the form for the first release. If the sender was one itself, it must now get the other.
+		if p := &n.peers[f.From]; p.word.ofFirstRelease() {
+			p.word = word{}
+		}
+	case w.extended && !n.compareLineage(f, &w):
+	default:
+		n.takeWord(f, w)
 	}
+}
+
+func (n *Node) takeWord(f *wire.Frame, w word) {
 	p := &n.peers[f.From]
-	newcomer := !n.inReach(f.From) || p.word.incarnation != w.incarnation
-	p.differs = p.differs && p.word.incarnation == w.incarnation
+	newcomer := !n.inReach(f.From) || p.word.incarnation != w.incarnation || p.word.extended != w.extended
 	p.heard, p.heardAt, p.word = true, n.now.Elapsed, w
 	switch outsider := !n.ledger.members.Has(f.From); {
 	case outsider && f.Instance < n.ledger.instance && w.flags&wordToOutsider == 0:
@@ -102,6 +112,18 @@ func (n *Node) onStatus(f *wire.Frame) {
 		n.sendStatus(popuc.SetOf(f.From), wordToOutsider)
 	case !outsider && (newcomer || w.flags&wordWantsReply != 0):
 		n.sendStatus(popuc.SetOf(f.From), 0)
+	}
+	if n.halted != nil {
+		return
+	}
+	if n.ledger.founded() {
+		n.vetting.hear(f.From, n.now.Elapsed, f.Instance > 0)
+	} else {
+		n.hearWhileEmpty(f, &w)
+	}
+	if w.flags&(wordForked|wordRolledBack) != 0 {
+		n.locate(f.From, 0)
+		return
 	}
 	// Once it knows that it is out, or if it was never in, it has no call to follow.
 	if member := n.ledger.founded() && n.ledger.members.Has(n.config.ID); !member && w.flags&wordToOutsider != 0 {
@@ -121,5 +143,5 @@ func (n *Node) onStatus(f *wire.Frame) {
 	if w.flags&wordWantsSeat != 0 {
 		n.sponsor(f.From, w)
 	}
-	n.compareDigests()
+	n.compareDigest(f.From)
 }

@@ -7,9 +7,9 @@ import (
 	"github.com/scarhw/scarhw/popuc"
 )
 
-// A proposal is its proposer's time of day (8 bytes), and then batches. A batch
-// is its origin (1), flags (1), session and seq (varints), and a sized payload:
-// either one change of membership, or sized pieces of commands.
+// A proposal is its proposer's time of day (8 bytes), then batches, and from level 2
+// its chain. A batch is its origin (1), flags (1), session and seq (varints), and
+// a sized payload: either one change, or sized pieces of commands.
 const stampSize = 8
 
 const (
@@ -61,5 +61,5 @@ func batchesOf(proposal []byte) iter.Seq[batch] {
 func (n *Node) appendProposal(dst []byte) []byte {
 	dst = appendUint64s(dst, uint64(n.now.UnixMicro))
 	dst = append(dst, n.outbox.encoded...)
-	return n.carried.appendTo(dst, n.config.MaxBatch)
+	return n.ledger.appendChain(n.carried.appendTo(dst, n.config.MaxBatch))
 }

@@ -6,7 +6,7 @@ import (
 )
 
 // carried holds batches that this node offers for replicas whose own proposals
-// come too late, at most one per origin.
+// come too late or were deferred, at most one per origin.
 type carried struct {
 	origins popuc.Set
 	encoded [popuc.MaxReplicas + 1][]byte
@@ -78,10 +78,28 @@ func (n *Node) onForward(f *wire.Frame) {
 		return
 	}
 	// A batch from a later instance than ours could be decided ahead of its forerunner.
-	c := &n.carried
-	if !n.voting || f.Instance > n.ledger.instance || !b.follows(n.ledger.marks[b.origin]) || !b.follows(c.marks[b.origin]) {
-		return
+	if f.Instance <= n.ledger.instance {
+		n.carry(&b)
 	}
-	c.origins, c.marks[b.origin] = c.origins.With(b.origin), b.mark
-	c.encoded[b.origin] = append(c.encoded[b.origin][:0], f.Body...)
+}
+
+// carryDeferred takes up the batches that a decision passed over for their
+// stamps. A proposer whose clock is ahead is passed over every time, but some
+// proposer in a quorum never is.
+func (n *Node) carryDeferred(decision *wire.Frame, deferred popuc.Set) {
+	for proposer, proposal := range decision.Proposals {
+		if deferred.Has(proposer) && n.started {
+			for b := range batchesOf(proposal) {
+				n.carry(&b)
+			}
+		}
+	}
+}
+
+func (n *Node) carry(b *batch) {
+	c := &n.carried
+	if n.voting && b.origin != n.config.ID && b.follows(n.ledger.marks[b.origin]) && b.follows(c.marks[b.origin]) {
+		c.origins, c.marks[b.origin] = c.origins.With(b.origin), b.mark
+		c.encoded[b.origin] = b.appendTo(c.encoded[b.origin][:0])
+	}
 }

@@ -86,7 +86,7 @@ func (n *Node) onPast(f *wire.Frame) {
 
 func (n *Node) sendDecisions(to popuc.ID, from uint64) {
 	decisions := n.history.from(from)
-	if decisions == nil && !n.audits.diverged {
+	if decisions == nil && !n.audits.inDoubt() {
 		f := n.frame(wire.Gone)
 		f.Instance = from
 		n.send(popuc.SetOf(to), &f)
@@ -108,6 +108,10 @@ func (n *Node) sendDecisions(to popuc.ID, from uint64) {
 }
 
 func (n *Node) onDecided(f *wire.Frame) {
+	if n.forgotProposal(f.Values) {
+		n.halt(ErrRolledBack, f.From)
+		return
+	}
 	f.Unload(n.values)
 	n.noteFetchReply(f)
 	n.traceDecision(trace.Learn, f.Values)
@@ -136,6 +140,7 @@ var ErrStaleSnapshot = errors.New("the snapshot is no further than this replica"
 // Install ends a Transfer with the peer's checkpoint. Call it between the
 // effects of one Step and any other input. If it succeeds, the driver must make
 // the snapshot durable and restore the state machine from it, before the next Step.
+// If [Status.Level] is then above 1, it must first mark the disk as for a Sync effect.
 func (n *Node) Install(now Clock, checkpoint []byte) error {
 	n.begin(now)
 	n.lag.transferring = false
@@ -145,6 +150,8 @@ func (n *Node) Install(now Clock, checkpoint []byte) error {
 		return err
 	case n.ledger.founded() && l.cluster != n.ledger.cluster:
 		return errors.New("the snapshot is from another cluster")
+	case !n.maySucceed(l):
+		return n.halted
 	case l.instance <= n.ledger.instance:
 		return ErrStaleSnapshot
 	case len(n.effects) > 0 && n.ledger.founded():
@@ -163,6 +170,19 @@ func (n *Node) Install(now Clock, checkpoint []byte) error {
 	// The decisions since the snapshot are in the peers' histories now, and may not be for long.
 	n.sendStatus(l.members, wordWantsReply)
 	return nil
+}
+
+// maySucceed halts the node if a peer's ledger shows a fork or a rollback, of
+// which installing it would destroy the evidence.
+func (n *Node) maySucceed(l *ledger) bool {
+	own := l.trails[n.config.ID].proposed
+	switch {
+	case n.ledger.founded() && n.ledger.forkedFrom(l):
+		n.halt(ErrForked, n.lag.source)
+	case own.incarnation == n.config.Incarnation && own.instance > n.disk.durable:
+		n.halt(ErrRolledBack, n.lag.source)
+	}
+	return n.halted == nil
 }
 
 // TransferFailed ends a Transfer that brought nothing. The node will ask again.

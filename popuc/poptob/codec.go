@@ -1,6 +1,10 @@
 package poptob
 
-import "encoding/binary"
+import (
+	"encoding/binary"
+
+	"github.com/scarhw/scarhw/popuc"
+)
 
 // reader takes fields off the front of some bytes. Once one is missing, bad is
 // set and every later field reads as zero.
@@ -23,6 +27,14 @@ func (r *reader) byte() byte {
 	if taken := r.take(1); !r.bad {
 		return taken[0]
 	}
+	return 0
+}
+
+func (r *reader) id() popuc.ID {
+	if id := popuc.ID(r.byte()); id.Valid() {
+		return id
+	}
+	r.bad, r.rest = true, nil
 	return 0
 }
 

@@ -35,6 +35,24 @@ type Config struct {
 	// Seeded says that the state machine holds a backup. If this node has no
 	// state of its own, it then founds the cluster and the others copy it.
 	Seeded bool
+	// Founding says whether it may found a cluster, and FoundingWait how long it
+	// first listens for one that exists. That should be as long as a member in
+	// reach can take to call. A lone voter listens as long when it starts from disk.
+	Founding     Founding
+	FoundingWait time.Duration
+	// ResumeWait is how long a node that starts from disk waits for the remaining
+	// voters, once one peer has answered. Any of them may know that its disk was
+	// rolled back. With 0 it waits for nobody.
+	ResumeWait time.Duration
+	// Forked and Disputed say that an earlier life was told so, by an effect.
+	Forked, Disputed bool
+
+	// MaxLevel ([TopLevel]) is the highest feature level that this node agrees to
+	// rise to. It follows a cluster that is higher already.
+	MaxLevel Level
+	// Quota is the most bytes of state that this replica can hold, or 0 for no limit.
+	// Each Apply effect carries the least of the members'.
+	Quota int64
 
 	Rule popuc.Rule
 	// Paced makes every round last MinTimeout, as in the paper. Otherwise a
@@ -65,7 +83,15 @@ func (c Config) withDefaults() Config {
 	c.StatusInterval = cmp.Or(c.StatusInterval, 100*time.Millisecond)
 	c.MaxBatch = cmp.Or(c.MaxBatch, 64<<10)
 	c.MaxHistory = cmp.Or(c.MaxHistory, 256<<20)
+	c.MaxLevel = cmp.Or(c.MaxLevel, TopLevel)
 	return c
+}
+
+func (c *Config) foundingWait() time.Duration {
+	if c.Founding == FoundNow {
+		return 0
+	}
+	return c.FoundingWait
 }
 
 func (c Config) validate() error {
@@ -85,6 +111,12 @@ func (c Config) validate() error {
 		return fmt.Errorf("timeouts from %v to %v are not a range", c.MinTimeout, c.MaxTimeout)
 	case c.StatusInterval < 0 || c.MaxHistory < 0:
 		return errors.New("the status interval and the history's size must not be negative")
+	case c.FoundingWait < 0 || c.ResumeWait < 0 || c.Quota < 0:
+		return errors.New("waits and the quota must not be negative")
+	case c.Founding > FoundNow:
+		return fmt.Errorf("there is no way of founding %d", c.Founding)
+	case c.MaxLevel < firstLevel || c.MaxLevel > TopLevel:
+		return fmt.Errorf("feature level %d is outside %d to %d", c.MaxLevel, firstLevel, TopLevel)
 	case c.MaxBatch < smallestBatch || c.MaxBatch > largestBatch:
 		return fmt.Errorf("a batch of %d bytes is outside %d to %d", c.MaxBatch, smallestBatch, largestBatch)
 	}

@@ -10,9 +10,16 @@ import (
 // decide ends the current instance. Those in untold may have no other way to
 // hear of it, so the ones in reach are sent the decision.
 func (n *Node) decide(values, untold popuc.Set) {
+	assert(values.Within(n.values.Known()) && values.Within(n.ledger.voters), "a decision holds the bytes of voters' proposals")
 	n.storeDecision(values)
 	decision := n.remember(values)
-	if untold = n.reachable(untold.Without(n.config.ID)); !untold.Empty() {
+	untold = n.reachable(untold.Without(n.config.ID))
+	for id := range untold.All() {
+		if n.lostDisk(id) {
+			untold = untold.Without(id) // it has made no pledge, and could misread a raise
+		}
+	}
+	if !untold.Empty() {
 		n.emit(Effect{Kind: Send, Peers: untold, Data: decision})
 	}
 	n.counts.Instances++
@@ -34,9 +41,13 @@ func (n *Node) deliver(decision []byte) {
 		panic("poptob: a decision does not fit a frame: " + err.Error())
 	}
 	l := &n.ledger
+	assert(f.Instance == l.instance && n.disk.written == l.instance, "a decision is logged, and delivered in its own instance")
 	agreed, deferred := n.agreeTime(f.Values)
 	l.time, n.lag.lastDeciders = agreed, f.Values.Minus(deferred)
 	origins, change := n.chooseBatches(&f, deferred)
+	// The whole instance runs under the ledger that it began with.
+	apply := Effect{Kind: Apply, Time: agreed, Instance: l.instance, Level: l.level, Quota: l.quota()}
+	l.extendChain(&f, origins)
 	for origin := range origins.All() {
 		b := &n.delivering[origin]
 		var tickets []uint64
@@ -47,9 +58,9 @@ func (n *Node) deliver(decision []byte) {
 		}
 		l.marks[origin], l.marked = b.mark, l.marked.With(origin)
 		if origin == change {
-			n.applyChange(b, tickets)
+			n.applyChange(b, tickets, f.Values)
 		} else {
-			n.applyCommands(b, tickets)
+			n.applyCommands(b, tickets, apply)
 		}
 	}
 	n.traceDeliver(origins, change != 0)
@@ -57,6 +68,7 @@ func (n *Node) deliver(decision []byte) {
 		n.delivering[origin].payload = nil
 	}
 	n.outbox.missed = n.outbox.out()
+	n.carryDeferred(&f, deferred)
 	n.carried.dropDelivered(l)
 	l.instance++
 	n.enter()
@@ -91,7 +103,7 @@ func (n *Node) chooseBatches(decision *wire.Frame, deferred popuc.Set) (origins 
 	return origins, change
 }
 
-func (n *Node) applyCommands(b *batch, tickets []uint64) {
+func (n *Node) applyCommands(b *batch, tickets []uint64, apply Effect) {
 	partial := n.ledger.partial[b.origin]
 	n.ledger.partial[b.origin] = nil
 	continues := b.flags&batchContinues != 0
@@ -110,7 +122,7 @@ func (n *Node) applyCommands(b *batch, tickets []uint64) {
 			n.ledger.partial[b.origin] = command
 			return
 		}
-		apply := Effect{Kind: Apply, Data: command, Time: n.ledger.time, Instance: n.ledger.instance}
+		apply.Data, apply.Ticket = command, 0
 		if len(tickets) > 0 {
 			apply.Ticket, tickets = tickets[0], tickets[1:]
 		}

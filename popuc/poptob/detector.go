@@ -18,20 +18,20 @@ const (
 	mostLateness = 8 * lateWeight
 )
 
-// peer is what is known of another replica. All of it is a guess that affects
-// speed, never safety.
+// peer is what is known of another replica. All but its word and reach is a guess
+// that affects speed, never safety.
 type peer struct {
 	heard   bool
 	heardAt time.Duration
 	// position is the instance that it was last seen in.
 	position uint64
 	word     word
+	reach    reach
 
 	missedAt, penalty time.Duration
 	lateness          int
-	// compared is its last audit that had a match here, and differs how that came out.
-	compared audit
-	differs  bool
+	// differs is how the last comparison of digests came out.
+	differs bool
 }
 
 // detector decides how long to wait, and for whom.
@@ -154,8 +154,8 @@ func (n *Node) quorumInReach() bool {
 	return count >= n.ledger.voters.Quorum()
 }
 
-// lostDisk reports whether a peer last spoke as an incarnation that is not in its seat.
+// lostDisk reports whether a peer last spoke as an incarnation that is not in its seat, or has halted.
 func (n *Node) lostDisk(id popuc.ID) bool {
 	w := &n.peers[id].word
-	return w.incarnation != vacant && w.incarnation != n.ledger.seats[id].incarnation
+	return w.incarnation != vacant && w.incarnation != n.ledger.seats[id].incarnation || w.flags&(wordForked|wordRolledBack) != 0
 }

@@ -78,6 +78,9 @@ func (n *Node) replayFrame(f *wire.Frame) ([]Effect, error) {
 	if !f.Values.Within(n.values.Known()) {
 		return nil, fmt.Errorf("the log lacks a proposal of instance %d", f.Instance)
 	}
+	if !n.ledger.continuedByAll(f) || !f.Values.Within(n.ledger.voters) {
+		return nil, fmt.Errorf("the record of instance %d is from another history than those before it", f.Instance)
+	}
 	n.disk.written, n.disk.stored = f.Instance, n.values.Known()
 	if f.Kind == wire.Promise {
 		n.recovery.acceptor = popuc.Acceptor{Promised: f.Ballot, Vote: f.Vote()}
@@ -101,6 +104,7 @@ func (n *Node) adopt(l *ledger) {
 // resume starts a life on what the disk held.
 func (n *Node) resume() {
 	n.disk.durable, n.disk.fence = n.disk.written, n.disk.written+1
+	n.vetting = vetting{open: n.config.ResumeWait > 0, first: never}
 	n.traceInstall()
 	n.keepFence()
 }
@@ -127,10 +131,11 @@ func (n *Node) reserveInstance() {
 func (n *Node) sync() {
 	n.disk.durable = n.disk.written
 	n.counts.Syncs++
-	n.emit(Effect{Kind: Sync})
+	n.emit(Effect{Kind: Sync, Level: n.pledged})
 }
 
 func (n *Node) storeVote() {
+	assert(n.voting, "only a seated disk votes")
 	a := &n.recovery.acceptor
 	f := n.frame(wire.Promise)
 	f.Ballot, f.VoteBallot, f.Round, f.Values = a.Promised, a.Vote.Ballot, a.Vote.Round, a.Vote.Values
@@ -146,6 +151,7 @@ func (n *Node) storeDecision(values popuc.Set) {
 }
 
 func (n *Node) storeFrame(f *wire.Frame) {
+	assert(f.Instance >= n.disk.written && f.Values.Within(n.values.Known()), "the log goes forward, and holds every value that it names")
 	f.Carried = f.Values.Minus(n.disk.stored)
 	n.disk.written, n.disk.stored = f.Instance, n.disk.stored.Union(f.Carried)
 	start := len(n.arena)

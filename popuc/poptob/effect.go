@@ -16,9 +16,11 @@ const (
 	SendBulk
 	// Store appends Data, a record about Instance, to the log.
 	Store
-	// Sync makes the whole log durable before the next effect is carried out.
+	// Sync makes the whole log durable before the next effect is carried out. If
+	// Level is above 1, the disk must by then be one that no release below that level opens.
 	Sync
-	// Apply runs the command in Data at Time. Ticket is 0 unless this node submitted it.
+	// Apply runs the command in Data at Time, under Level and Quota. Ticket is 0
+	// unless this node submitted it.
 	Apply
 	// Changed ends the change of membership with this Ticket. Err says why it did nothing.
 	Changed
@@ -34,13 +36,23 @@ const (
 	Transfer
 	// Audit asks for the state's digest as it now is, to be given to [Node.Digest] with Instance.
 	Audit
-	// Diverged says that Peers, a majority, hold another state after Instance.
+	// Diverged says that Peers, a majority, hold one other state after Instance.
 	// The node still votes, but must serve neither clients nor snapshots.
 	Diverged
-	// Notice is Text for an operator, about Instance and any Peers.
+	// Notice is Text for an operator, about Instance and any Peers. Err is set if it is grave.
 	Notice
 	// Record appends Event to the trace, which must be flushed before a later Send or Store.
 	Record
+	// Disputed says that so many Peers differ after Instance that this node's state
+	// has no quorum, though nor has another. Until Confirmed, the node must serve
+	// neither clients nor snapshots. Its disk must be kept.
+	Disputed
+	// Confirmed ends a dispute: Peers, a majority, hold this node's state.
+	Confirmed
+	// Halted says that the node takes no more part, on the evidence of Peers. After
+	// [ErrRolledBack] its disk must not be used again. After [ErrForked] the disk
+	// must be kept, and a later life must have [Config.Forked].
+	Halted
 )
 
 // Effect is one thing that a driver must do. Effects are carried out in order.
@@ -51,6 +63,8 @@ type Effect struct {
 	Instance uint64
 	Ticket   uint64
 	Time     int64 // microseconds since 1970, as agreed by the cluster
+	Level    Level
+	Quota    int64
 	Err      error
 	Text     string
 	Event    *trace.Event

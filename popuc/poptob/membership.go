@@ -21,9 +21,14 @@ const (
 	opAdd changeOp = iota + 1
 	opAdmit
 	opRemove
+	opRaise
+	opRewind
+	opQuota
+	endOfOps
 )
 
-// change is encoded as op (1), id (1), incarnation (8), previous (8) and a sized address.
+// change is encoded as op (1), id (1), incarnation (8), previous (8) and a sized
+// address. In place of an incarnation, a raise has the level and a quota its bytes.
 type change struct {
 	op                    changeOp
 	id                    popuc.ID
@@ -42,7 +47,7 @@ func readChange(payload []byte) change {
 		op: changeOp(r.byte()), id: popuc.ID(r.byte()),
 		incarnation: r.uint64(), previous: r.uint64(), address: string(r.sized()),
 	}
-	if !r.whole() || !c.id.Valid() || c.op > opRemove || c.op == opAdmit && c.incarnation == vacant {
+	if !r.whole() || !c.id.Valid() || c.op >= endOfOps || c.op == opAdmit && c.incarnation == vacant {
 		return change{}
 	}
 	return c
@@ -71,9 +76,15 @@ func (n *Node) submitChange(c change) (uint64, error) {
 // names the incarnation to replace, so that a late request cannot unseat a newer one.
 func (n *Node) sponsor(id popuc.ID, w word) {
 	l := &n.ledger
-	if n.voting && n.sponsoring == 0 && l.members.Has(id) && l.seats[id].incarnation == w.previous && w.incarnation != w.previous {
-		admit := change{op: opAdmit, id: id, incarnation: w.incarnation, previous: w.previous}
-		n.sponsoring = n.outbox.push(admit.encode(), true)
+	if l.members.Has(id) && l.seats[id].incarnation == w.previous && w.incarnation != w.previous {
+		n.submitOwn(change{op: opAdmit, id: id, incarnation: w.incarnation, previous: w.previous})
+	}
+}
+
+// submitOwn queues a change that no caller asked for, unless one is under way.
+func (n *Node) submitOwn(c change) {
+	if n.voting && n.ownChange == 0 {
+		n.ownChange = n.outbox.push(c.encode(), true)
 	}
 }
 
@@ -89,7 +100,9 @@ func (l *ledger) reseat(c change) error {
 	case c.op == opAdmit && l.seats[c.id].incarnation != c.previous:
 		return errSeatTaken
 	case c.op == opAdmit:
-		l.seat(c.id, seat{address: l.seats[c.id].address, incarnation: c.incarnation})
+		l.seat(c.id, seat{address: l.seats[c.id].address, incarnation: c.incarnation, quota: l.seats[c.id].quota})
+	case c.op == opQuota:
+		l.seats[c.id].quota = c.incarnation
 	case l.voters.Without(c.id).Empty():
 		return ErrLastVoter
 	default:
@@ -98,14 +111,39 @@ func (l *ledger) reseat(c change) error {
 	return nil
 }
 
-func (n *Node) applyChange(b *batch, tickets []uint64) {
+var changeNotices = [endOfOps]string{
+	opAdd: "member added", opAdmit: "member given its vote", opRemove: "member removed",
+	opRaise: "feature level raised", opRewind: "agreed time set to the voters' clocks", opQuota: "member's quota declared",
+}
+
+// enact makes a change that was decided among the given proposals.
+func (n *Node) enact(c change, decided popuc.Set) error {
+	l := &n.ledger
+	switch {
+	case c.op == opRaise:
+		return l.raise(Level(c.incarnation), c.previous)
+	case c.op > opRaise && l.level < chainedLevel:
+		return ErrLevelTooLow
+	case c.op != opRewind:
+		return l.reseat(c)
+	}
+	reading, ok := n.readClocks(decided)
+	if !ok {
+		return ErrTooFewClocks
+	}
+	l.time = reading
+	return nil
+}
+
+func (n *Node) applyChange(b *batch, tickets []uint64, decided popuc.Set) {
 	n.ledger.partial[b.origin] = nil
 	c := readChange(b.payload)
-	err := n.ledger.reseat(c)
+	err := n.enact(c, decided)
 	if err == nil && n.started {
+		n.pledged = max(n.pledged, n.ledger.level)
 		n.sync() // an operator who has seen this change may go on to wipe another disk
 		n.retired = n.retired || c.op == opRemove && c.id == n.config.ID
-		n.notice([...]string{opAdd: "member added", opAdmit: "member given its vote", opRemove: "member removed"}[c.op], popuc.SetOf(c.id))
+		n.notice(changeNotices[c.op], popuc.SetOf(c.id))
 		n.reseated()
 	}
 	for _, ticket := range tickets {
@@ -115,8 +153,8 @@ func (n *Node) applyChange(b *batch, tickets []uint64) {
 
 // finish tells the driver how a submission ended, unless the node made it itself.
 func (n *Node) finish(e Effect) {
-	if e.Ticket == n.sponsoring {
-		n.sponsoring = 0
+	if e.Ticket == n.ownChange {
+		n.ownChange = 0
 	} else {
 		n.emit(e)
 	}

@@ -43,6 +43,13 @@ type Node struct {
 	voting bool
 	// retired is set once it has lost its place, which it does not ask for again.
 	retired bool
+	// halted is ErrForked or ErrRolledBack once the node takes no more part.
+	halted  error
+	vetting vetting
+	// pledged is the level below which no release opens its disk, as far as this life has seen to that.
+	pledged Level
+	// proposed is the last instance in which this life proposed.
+	proposed uint64
 
 	// The current instance. earlyValues are round-1 proposals for the next one.
 	values, earlyValues *popuc.Values
@@ -59,8 +66,10 @@ type Node struct {
 	audits    audits
 	founding  founding
 	statusDue time.Duration
-	// sponsoring is the ticket of the admission that this node has under way.
-	sponsoring uint64
+	// holders are the peers that a node with no state has heard to hold some.
+	holders popuc.Set
+	// ownChange is the ticket of the change that this node has under way of its own accord.
+	ownChange uint64
 
 	effects    []Effect
 	arena      []byte
@@ -83,6 +92,10 @@ func New(config Config) (*Node, error) {
 		n.ledger.seats[id].address = address
 	}
 	n.founding.peers = digestOf(&n.ledger, config.Rule)
+	n.audits.disputed = config.Disputed
+	if config.Forked {
+		n.halted = ErrForked
+	}
 	return n, nil
 }
 
@@ -96,8 +109,8 @@ func (n *Node) Receive(now Clock, data []byte) {
 		n.counts.Malformed++
 	case f.Kind == wire.Status:
 		n.onStatus(&f)
-	case !n.ledger.founded():
-	case f.Cluster != uint32(n.ledger.cluster):
+	case !n.ledger.founded() || !n.takesPart():
+	case f.Cluster != uint32(n.ledger.cluster), n.ledger.level > firstLevel && n.peers[f.From].word.ofFirstRelease():
 		n.counts.Foreign++
 	default:
 		n.heard(&f)
@@ -127,12 +140,16 @@ func (n *Node) dispatch(f *wire.Frame) {
 		n.transferFrom(f.From)
 	case !f.Values.Union(f.Locked).Within(n.ledger.voters):
 		n.counts.Malformed++
+	case !n.ledger.continuedByAll(f):
+		n.halt(ErrForked, f.From)
 	case f.Kind == wire.Decided:
 		n.onDecided(f)
-	case !n.voting || !n.ledger.voters.Has(f.From):
+	case !n.mayVote() || !n.ledger.voters.Has(f.From):
 	case f.Kind <= wire.Supply:
+		n.witnessVotes(f)
 		n.onRoundFrame(f)
 	case f.Kind <= wire.Refuse && n.config.Rule == popuc.Recoverable:
+		n.witnessVotes(f)
 		n.onBallotFrame(f)
 	}
 }
@@ -145,18 +162,32 @@ func (n *Node) dispatch(f *wire.Frame) {
 func (n *Node) Step(now Clock) []Effect {
 	n.begin(now)
 	n.wake, n.gathering.holding = never, false
-	if !n.ledger.founded() {
+	if !n.ledger.founded() && n.halted == nil {
 		n.seekFounding()
 	}
-	if n.ledger.founded() {
+	if n.ledger.founded() && n.takesPart() {
+		n.seekLevel()
+		n.declareQuota()
 		n.serveReads()
 		n.runInstances()
+	}
+	if n.ledger.founded() && n.takesPart() {
 		n.catchUp()
 		n.forward()
 		n.serveReads()
 	}
 	n.announce()
 	return n.handOver()
+}
+
+// takesPart reports whether the node may do more than exchange statuses.
+func (n *Node) takesPart() bool { return n.halted == nil && n.vetted() }
+
+// assert stops at the cause of a broken invariant, rather than at a far symptom.
+func assert(holds bool, invariant string) {
+	if !holds {
+		panic("poptob: an invariant is broken: " + invariant)
+	}
 }
 
 // Deadline is when Step must next be called, if nothing arrives first.
@@ -189,8 +220,11 @@ func (n *Node) wakeAt(deadline time.Duration) { n.wake = min(n.wake, deadline) }
 
 func (n *Node) runInstances() {
 	for range instancesPerStep {
+		if !n.mayVote() {
+			return
+		}
 		instance := n.ledger.instance
-		if n.voting && n.rounds.Phase == popuc.Idle && n.wantsInstance() && n.gathered() {
+		if n.rounds.Phase == popuc.Idle && n.wantsInstance() && n.gathered() {
 			n.propose()
 		}
 		if n.rounds.Phase == popuc.Running {
@@ -221,8 +255,9 @@ func (n *Node) wantsInstance() bool {
 // enter sets up the instance that the ledger has just reached.
 func (n *Node) enter() {
 	wasVoting := n.voting
-	n.voting = !n.retired && n.ledger.seated(n.config.ID, n.config.Incarnation)
+	n.voting = !n.retired && n.halted == nil && n.ledger.seated(n.config.ID, n.config.Incarnation)
 	n.retired = n.retired || n.started && wasVoting && !n.voting
+	assert(!n.ledger.voters.Empty() && n.ledger.voters.Within(n.ledger.members), "some member votes")
 	n.rounds.reset(popuc.Instance{Self: n.config.ID, Members: n.ledger.voters, Rule: n.config.Rule})
 	n.recovery = recovery{}
 	n.disk.stored = popuc.Set{}
@@ -231,6 +266,10 @@ func (n *Node) enter() {
 	n.values, n.earlyValues = n.earlyValues, n.values
 	n.earlyValues.Reset()
 	for id := range n.values.Known().Intersect(n.ledger.voters).All() {
+		if !n.ledger.continuedBy(n.values.Get(id)) {
+			n.halt(ErrForked, id)
+			return
+		}
 		n.rounds.hold(popuc.Message{From: id, Round: 1, Values: popuc.SetOf(id)})
 	}
 	n.keepFence()

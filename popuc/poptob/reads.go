@@ -35,10 +35,11 @@ func (n *Node) Read() (ticket uint64) {
 func (n *Node) serveReads() {
 	r := &n.reads
 	// Twice: one query ends, and the next starts and, in a cluster of one, ends.
-	for i := 0; i < 2 && r.done < r.issued && n.voting; i++ {
+	for i := 0; i < 2 && r.done < r.issued && n.mayVote(); i++ {
 		if r.done == r.covered {
 			r.covered, r.query, r.repeats = r.issued, r.query+1, 0
 			r.answered, r.deadline = popuc.SetOf(n.config.ID), n.now.Elapsed
+			n.traceAsk()
 			r.answers[n.config.ID] = n.answerQuery(n.config.ID, n.config.Life, r.query)
 		}
 		if vouching, _ := n.sortAnswers(); vouching.Len() < n.ledger.voters.Quorum() {
@@ -108,7 +109,7 @@ func (n *Node) onQuery(f *wire.Frame) {
 	life, query := r.uint64(), r.uint64()
 	if !r.whole() {
 		n.counts.Malformed++
-	} else if n.voting {
+	} else if n.mayVote() {
 		a := n.answerQuery(f.From, life, query)
 		reply := n.frame(wire.Answer)
 		n.scratch = appendUint64s(n.scratch[:0], life, query, a.incarnation, a.upTo)

@@ -55,6 +55,8 @@ func (n *Node) holdEarly(f *wire.Frame) {
 }
 
 func (n *Node) propose() {
+	assert(n.voting && !n.fenced() && n.proposed < n.ledger.instance, "a disk proposes once in an instance")
+	n.proposed = n.ledger.instance
 	n.reserveInstance()
 	n.cutBatch()
 	n.scratch = n.appendProposal(n.scratch[:0])

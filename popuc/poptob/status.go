@@ -32,6 +32,8 @@ type Member struct {
 	// Instance is where it was last seen, and Silence how long ago that was.
 	Instance uint64
 	Silence  time.Duration
+	// Level is the highest feature level that it agrees to, or 0 if it has not been heard.
+	Level Level
 }
 
 // Status is a node's view of the cluster, as of its last input.
@@ -40,10 +42,18 @@ type Status struct {
 	// say that it is empty too, with the same list of peers.
 	Cluster uint64
 	Awaited popuc.Set
+	// Holders are the peers that it has heard to hold a cluster, so that it founds none.
+	Holders popuc.Set
 	// Instance is the one under way. All before it have been delivered.
 	Instance uint64
 	Time     int64
 	Members  []Member
+	// Departed is a founder that is no member any more, yet is sent statuses. Its ID is 0 if there is none.
+	Departed Member
+	// Level is the cluster's feature level, and Pledged the one that this node is bound to.
+	Level, Pledged Level
+	// Quota is the least of the members', or 0.
+	Quota int64
 
 	Voting bool
 	// Retired is set once the node was removed, or its seat given to another disk.
@@ -51,6 +61,9 @@ type Status struct {
 	QuorumInReach bool
 	Transferring  bool
 	Diverged      bool
+	Disputed      bool
+	// Halted is the error of a Halted effect, or nil.
+	Halted error
 
 	// Timeout is the present wait for a straggler.
 	Timeout      time.Duration
@@ -64,16 +77,19 @@ func (n *Node) Status() Status {
 	s := Status{
 		Cluster: l.cluster, Instance: l.instance, Time: l.time,
 		Voting: n.voting, Retired: n.retired, QuorumInReach: n.quorumInReach(),
-		Transferring: n.lag.transferring, Diverged: n.audits.diverged,
+		Transferring: n.lag.transferring, Diverged: n.audits.diverged, Disputed: n.audits.disputed, Halted: n.halted,
+		Level: l.level, Pledged: max(n.pledged, l.level), Quota: l.quota(),
 		Timeout: n.grace(), HistoryBytes: n.history.size, Counts: n.counts,
 	}
 	if !l.founded() {
-		s.Awaited = n.awaitedFounders()
+		s.Awaited, s.Holders = n.awaitedFounders(), n.holders
 	}
+	departed := l.departedFounder()
+	s.Departed = Member{ID: departed.id, Address: departed.address}
 	for id := range l.members.All() {
 		m := Member{
 			ID: id, Address: l.seats[id].address, Incarnation: l.seats[id].incarnation,
-			Voting: n.voting, InReach: true, Instance: l.instance,
+			Voting: n.voting, InReach: true, Instance: l.instance, Level: n.wordOf(id).willing,
 		}
 		if p := &n.peers[id]; id != n.config.ID {
 			m.Voting, m.InReach, m.Suspected = l.voters.Has(id) && !n.lostDisk(id), n.inReach(id), n.detector.absent.Has(id)

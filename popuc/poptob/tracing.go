@@ -2,10 +2,13 @@ package poptob
 
 import (
 	"fmt"
+	"maps"
+	"slices"
 
 	"github.com/cespare/xxhash/v2"
 
 	"github.com/scarhw/scarhw/popuc"
+	"github.com/scarhw/scarhw/popuc/wire"
 	"github.com/scarhw/scarhw/trace"
 )
 
@@ -22,15 +25,49 @@ func (n *Node) record(kind trace.Kind) *trace.Event {
 func (n *Node) traceStart() {
 	if n.tracing() {
 		e := n.record(trace.Start)
-		e.Instance, e.Format, e.Layer = 0, trace.Format, trace.LayerPOPTOB
+		e.Instance, e.Format, e.Layer = 0, trace.Format2, trace.LayerPOPTOB
 		e.Rule, e.Incarnation = n.config.Rule.String(), traceName(n.config.Incarnation)
+		for _, id := range slices.Sorted(maps.Keys(n.config.Peers)) {
+			e.Founders = append(e.Founders, int(id))
+		}
+	}
+}
+
+func (n *Node) traceName(l *ledger) {
+	if n.tracing() {
+		e := n.record(trace.Name)
+		e.Cluster, e.Seats = traceName(l.cluster), traceSeats(l)
+	}
+}
+
+func (n *Node) traceFound(l *ledger) {
+	if n.tracing() {
+		e := n.record(trace.Found)
+		e.Cluster, e.Seats, e.Level = traceName(l.cluster), traceSeats(l), int(l.level)
+	}
+}
+
+func (n *Node) traceHear(f *wire.Frame) {
+	if n.tracing() {
+		e := n.record(trace.Hear)
+		e.From = int(f.From)
+		if f.Instance > 0 {
+			e.Cluster = fmt.Sprintf("%08x", f.Cluster)
+		}
+	}
+}
+
+func (n *Node) traceHalt() {
+	if n.tracing() {
+		n.record(trace.Halt)
 	}
 }
 
 func (n *Node) traceInstall() {
 	if n.tracing() {
 		e := n.record(trace.Install)
-		e.Cluster, e.Seats = traceName(n.ledger.cluster), n.traceSeats()
+		e.Cluster, e.Seats = traceName(n.ledger.cluster), traceSeats(&n.ledger)
+		e.Level, e.Time = int(n.ledger.level), n.ledger.time
 		for id := range n.ledger.marked.All() {
 			e.Marks = append(e.Marks, traceMark(id, n.ledger.marks[id]))
 		}
@@ -46,7 +83,7 @@ func (n *Node) traceStep(kind trace.Kind, received popuc.Message, to popuc.Set) 
 	e.State = n.values.TraceState(n.rounds.State)
 	if kind == trace.Propose {
 		proposal := n.values.Get(n.config.ID)
-		e.Value = popuc.ValueName(n.config.ID, proposal)
+		e.Value, e.Stamp = popuc.ValueName(n.config.ID, proposal), n.stampOf(n.config.ID)
 		for b := range batchesOf(proposal) {
 			e.Batches = append(e.Batches, traceBatch(b))
 		}
@@ -62,8 +99,8 @@ func (n *Node) traceBallot(kind trace.Kind, ballot popuc.Ballot, quorum, values 
 		e := n.record(kind)
 		e.Ballot, e.Quorum, e.Values = int(ballot), quorum.Ints(), n.values.Names(values)
 		if kind == trace.Decide || kind == trace.Learn || kind == trace.Choose {
-			_, deferred := n.agreeTime(values)
-			e.Deferred = deferred.Ints()
+			agreed, deferred := n.agreeTime(values)
+			e.Time, e.Deferred = agreed, deferred.Ints()
 		}
 	}
 }
@@ -90,7 +127,7 @@ func (n *Node) traceDeliver(origins popuc.Set, changed bool) {
 		e.Batches = append(e.Batches, traceBatch(n.delivering[origin]))
 	}
 	if changed {
-		e.Seats = n.traceSeats()
+		e.Seats, e.Level, e.Time = traceSeats(&n.ledger), int(n.ledger.level), n.ledger.time
 	}
 }
 
@@ -101,15 +138,21 @@ func (n *Node) traceAnswer(asker popuc.ID, life, query, upTo uint64) {
 	}
 }
 
+func (n *Node) traceAsk() {
+	if n.tracing() {
+		n.record(trace.Ask).Query = traceQuery(n.config.ID, n.config.Life, n.reads.query)
+	}
+}
+
 func (n *Node) traceRead() {
 	if n.tracing() {
 		n.record(trace.Read).Query = traceQuery(n.config.ID, n.config.Life, n.reads.query)
 	}
 }
 
-func (n *Node) traceSeats() (seats []trace.Seat) {
-	for id := range n.ledger.members.All() {
-		seats = append(seats, trace.Seat{ID: int(id), Incarnation: traceName(n.ledger.seats[id].incarnation)})
+func traceSeats(l *ledger) (seats []trace.Seat) {
+	for id := range l.members.All() {
+		seats = append(seats, trace.Seat{ID: int(id), Incarnation: traceName(l.seats[id].incarnation)})
 	}
 	return seats
 }
@@ -117,11 +160,19 @@ func (n *Node) traceSeats() (seats []trace.Seat) {
 func traceBatch(b batch) trace.Batch {
 	traced := trace.Batch{Mark: traceMark(b.origin, b.mark), Digest: traceName(xxhash.Sum64(b.appendTo(nil)))}
 	if b.flags&batchIsChange != 0 {
-		c := readChange(b.payload)
-		traced.Change = &trace.Change{
-			Op: [...]string{"malformed", opAdd: "add", opAdmit: "admit", opRemove: "remove"}[c.op],
-			ID: int(c.id), Incarnation: traceName(c.incarnation), Previous: traceName(c.previous),
-		}
+		traced.Change = traceChange(readChange(b.payload))
+	}
+	return traced
+}
+
+func traceChange(c change) *trace.Change {
+	names := [endOfOps]string{"malformed", opAdd: "add", opAdmit: "admit", opRemove: "remove", opRaise: "raise", opRewind: "rewind", opQuota: "quota"}
+	traced := &trace.Change{Op: names[c.op], ID: int(c.id), Previous: traceName(c.previous)}
+	switch c.op {
+	case opRaise:
+		traced.Level = int(c.incarnation)
+	case opAdmit:
+		traced.Incarnation = traceName(c.incarnation)
 	}
 	return traced
 }
