@@ -133,9 +133,9 @@ func (r *Replica) readBy(ctx context.Context, deadline time.Duration, read func(
 
 // refusal is why a new call fails at once.
 func (r *Replica) refusal(ctx context.Context) error {
-	switch {
-	case r.serving.Err() != nil:
-		return r.Err()
+	switch unfit := r.unfit(); {
+	case unfit != nil:
+		return unfit
 	case r.gauges.diskFull.Load():
 		return ErrDiskFull
 	case r.gauges.outsider.Load():

@@ -31,6 +31,14 @@ type Config struct {
 	Peers map[int]string
 	// Bind (Peers[ID]) is where to listen for peers, by both TCP and UDP.
 	Bind string
+	// Founding ([FoundAuto]) says whether a replica with no state may found a cluster.
+	Founding Founding
+	// MaxLevel (the highest that this release has) keeps the cluster's feature level
+	// from rising above it, so that members can still go back to an earlier release.
+	MaxLevel int
+	// Quota is the most bytes of state that this replica can hold, or 0 for no limit.
+	// The least of the members' is given to the state machine as [Command.Quota].
+	Quota int64
 
 	// Kind names the state machine. A directory or a peer of another kind is refused.
 	Kind string
@@ -115,8 +123,12 @@ func (c Config) validate() error {
 		return fmt.Errorf("a kind has at most %d bytes, and no space around it", maxKind)
 	case c.MaxCommand < 0 || c.MaxCommand > poptob.MaxCommand:
 		return fmt.Errorf("a command limit of %d bytes is outside 1 to %d", c.MaxCommand, poptob.MaxCommand)
-	case c.MaxPending < 0 || c.MaxPendingBytes < 0 || c.SnapshotAfter < 0 || c.CallTimeout < 0 || c.StatusInterval < 0:
+	case c.Quota < 0 || c.MaxPending < 0 || c.MaxPendingBytes < 0 || c.SnapshotAfter < 0 || c.CallTimeout < 0 || c.StatusInterval < 0:
 		return errors.New("limits and timeouts must not be negative")
+	case c.Founding > FoundNow:
+		return fmt.Errorf("there is no way of founding %d", c.Founding)
+	case c.MaxLevel < 0 || c.MaxLevel > int(poptob.TopLevel):
+		return fmt.Errorf("feature level %d is outside 1 to %d", c.MaxLevel, poptob.TopLevel)
 	case c.TLS != nil && (c.TLS.RootCAs == nil || c.TLS.InsecureSkipVerify):
 		return errors.New("TLS between peers must verify them against the cluster's own authority, in RootCAs")
 	case c.TLS != nil && len(c.TLS.Certificates) == 0 && (c.TLS.GetCertificate == nil || c.TLS.GetClientCertificate == nil):

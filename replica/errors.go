@@ -29,6 +29,9 @@ var (
 	ErrDiverged = errors.New("this replica's state differs from the cluster's")
 	ErrRemoved  = errors.New("this replica is not a member of the cluster")
 	ErrClosed   = errors.New("the replica is closed")
+
+	ErrForked     = poptob.ErrForked
+	ErrRolledBack = poptob.ErrRolledBack
 )
 
 // Why a change of membership was refused. Its error matches [ErrNotApplied] too.
@@ -36,6 +39,7 @@ var (
 	ErrAlreadyMember   = poptob.ErrAlreadyMember
 	ErrNotMember       = poptob.ErrNotMember
 	ErrLastVoter       = poptob.ErrLastVoter
+	ErrLevelTooLow     = poptob.ErrLevelTooLow
 	ErrAddressInUse    = errors.New("another member has that address")
 	ErrWouldLoseQuorum = errors.New("the members that would remain have no quorum in reach")
 )

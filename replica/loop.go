@@ -82,7 +82,9 @@ func (r *Replica) carryOut(effects []poptob.Effect) (err error) {
 		case poptob.Store:
 			err = r.store(e)
 		case poptob.Sync:
-			err = r.sync()
+			if err = r.raiseFormat(e.Level); err == nil {
+				err = r.sync()
+			}
 		case poptob.Record:
 			err = r.loop.trace.Write(e.Event)
 		case poptob.Apply, poptob.Changed, poptob.Skipped, poptob.Readable:
@@ -92,6 +94,14 @@ func (r *Replica) carryOut(effects []poptob.Effect) (err error) {
 			}
 		case poptob.Diverged:
 			err = r.diverge(e)
+		case poptob.Disputed:
+			err = r.dispute(e)
+		case poptob.Confirmed:
+			err = r.confirm(e)
+		case poptob.Halted:
+			err = r.halt(e)
+		case poptob.Transfer:
+			err = r.beginTransfer(popuc.ID(e.Peers.Ints()[0]))
 		default:
 			r.react(e)
 		}
@@ -109,7 +119,7 @@ func (r *Replica) carryOut(effects []poptob.Effect) (err error) {
 func (r *Replica) serve(e *poptob.Effect) {
 	switch e.Kind {
 	case poptob.Apply:
-		result := r.machine.Apply(Command{Data: e.Data, Time: time.UnixMicro(e.Time), Local: e.Ticket != 0})
+		result := r.machine.Apply(commandOf(e))
 		r.gauges.applied.Add(1)
 		if e.Ticket != 0 {
 			r.finishTicket(e.Ticket, result, nil)
@@ -127,14 +137,14 @@ func (r *Replica) serve(e *poptob.Effect) {
 	}
 }
 
+func commandOf(e *poptob.Effect) Command {
+	return Command{Data: e.Data, Time: time.UnixMicro(e.Time), Level: int(e.Level), Quota: e.Quota, Local: e.Ticket != 0}
+}
+
 func (r *Replica) react(e *poptob.Effect) {
 	switch e.Kind {
 	case poptob.Reseated:
 		r.loop.reseated = true
-	case poptob.Transfer:
-		for id := range e.Peers.All() {
-			r.env.spawn(func() { r.transfer(id) })
-		}
 	case poptob.Audit:
 		if digester, ok := r.machine.(Digester); ok {
 			// A back end may fail while it is asked, or be mended just after.
@@ -143,22 +153,16 @@ func (r *Replica) react(e *poptob.Effect) {
 			}
 		}
 	case poptob.Notice:
+		level := slog.LevelInfo
+		if e.Err != nil {
+			level = slog.LevelError
+		}
 		if e.Peers.Empty() {
-			r.log.Note(slog.LevelInfo, e.Text, "instance", e.Instance)
+			r.log.Note(level, e.Text, "instance", e.Instance)
 		} else {
-			r.log.Note(slog.LevelInfo, e.Text, "instance", e.Instance, "peers", e.Peers.Ints())
+			r.log.Note(level, e.Text, "instance", e.Instance, "peers", e.Peers.Ints())
 		}
 	}
-}
-
-// diverge marks the directory, or a restart would serve the same state until the next comparison.
-func (r *Replica) diverge(e *poptob.Effect) error {
-	err := fmt.Errorf("%w: replicas %v have another digest after instance %d", ErrDiverged, e.Peers, e.Instance)
-	r.config.Logger.Error("serving no more; when restarted, this replica will copy its state from a peer", "error", err)
-	if r.stopServing(err); r.dir == nil {
-		return nil
-	}
-	return r.untilRoom(r.dir.MarkDiverged)
 }
 
 // betweenSteps does what needs the node and the state machine to be level.
@@ -198,8 +202,11 @@ func (r *Replica) onLoop(task func() error) error {
 func (r *Replica) followMembers() {
 	status := r.nodeStatus()
 	seats := seatsOf(status)
-	r.net.SetSeats(seats)
 	r.gauges.outsider.Store(seats[popuc.ID(r.config.ID)] == "")
+	if departed := status.Departed; departed.ID != 0 && !r.gauges.outsider.Load() {
+		seats[departed.ID] = departed.Address
+	}
+	r.net.SetSeats(seats)
 	if !status.Retired || r.Err() != nil {
 		return
 	}

@@ -115,12 +115,12 @@ func (r *Replica) finishTicket(ticket uint64, result any, err error) {
 	for ; q.next < len(q.handed) && q.handed[q.next].ticket <= ticket; q.next++ {
 		c := q.handed[q.next]
 		q.handed[q.next] = nil
-		switch {
+		switch unfit := r.unfit(); {
 		case !c.claim():
 		case c.ticket != ticket:
 			c.finish(nil, unknown(ErrJoining))
-		case r.serving.Err() != nil && c.change == nil:
-			c.finish(nil, unknown(r.Err())) // a state that has diverged gives no results
+		case unfit != nil && c.change == nil:
+			c.finish(nil, unknown(unfit)) // a state that has diverged gives no results
 		default:
 			c.finish(result, err)
 		}
@@ -138,10 +138,14 @@ func (r *Replica) runReads(upTo uint64, agreed time.Time) {
 	q.readable = append(q.readable[:0], q.reads[:count]...)
 	r.mu.Unlock()
 	for _, c := range q.readable {
-		if r.serving.Err() == nil && c.claim() {
-			c.read(agreed)
-			c.finish(nil, nil)
+		if !c.claim() {
+			continue
 		}
+		unfit := r.unfit()
+		if unfit == nil {
+			c.read(agreed)
+		}
+		c.finish(nil, unfit)
 	}
 	clear(q.readable)
 	r.gauges.reads.Add(uint64(count))

@@ -3,7 +3,6 @@ package replica
 import (
 	"fmt"
 	"io"
-	"time"
 
 	"github.com/scarhw/scarhw/popuc"
 	"github.com/scarhw/scarhw/popuc/poptob"
@@ -28,8 +27,14 @@ func (r *Replica) newNode(incarnation, life uint64, seeded bool) (err error) {
 	for id, address := range c.Peers {
 		peers[popuc.ID(id)] = address
 	}
+	_, forked := r.marked(disk.Forked)
+	_, disputed := r.marked(disk.Disputed)
+	_, digests := r.machine.(Digester)
+	r.joinsOnly = r.founding() == poptob.FoundNever
 	r.node, err = poptob.New(r.env.nodeConfig(poptob.Config{
 		ID: popuc.ID(c.ID), Peers: peers, Incarnation: incarnation, Life: life, Seeded: seeded,
+		Founding: r.founding(), FoundingWait: foundingWait, ResumeWait: resumeWait,
+		Forked: forked, Disputed: disputed && digests, MaxLevel: poptob.Level(c.MaxLevel), Quota: c.Quota,
 		Rule: c.rule(), Paced: c.Paced, Heartbeats: c.Heartbeats, Trace: c.TraceFile != "",
 		MinTimeout: c.MinTimeout, MaxTimeout: c.MaxTimeout, StatusInterval: c.StatusInterval,
 	}))
@@ -57,7 +62,7 @@ func (r *Replica) recover(life uint64) error {
 		effects, err := r.node.Replay(record)
 		for i := range effects {
 			if e := &effects[i]; e.Kind == poptob.Apply {
-				r.machine.Apply(Command{Data: e.Data, Time: time.UnixMicro(e.Time)})
+				r.machine.Apply(commandOf(e))
 			}
 		}
 		return err

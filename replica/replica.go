@@ -33,6 +33,8 @@ type Replica struct {
 	env     environment
 	net     transport.Network
 	dir     *disk.Dir // nil if memory-only
+	// repairing is set if the directory holds files that were set aside, and joinsOnly if it founds no cluster.
+	repairing, joinsOnly bool
 
 	// mu guards node and calls.handed. It is never held across I/O or a call of
 	// the state machine, so that calls can fail while the loop is stuck.
@@ -59,6 +61,10 @@ type gauges struct {
 	diskFull, copyLacksRoom atomic.Bool
 	// outsider is set while the replica's own state does not have it as a member.
 	outsider atomic.Bool
+	// disputed holds the error for clients while no quorum has this replica's state, nor any other.
+	disputed atomic.Pointer[error]
+	// pledged is the level below which no release opens the directory.
+	pledged atomic.Int64
 	// busySince is when the loop last woke, or 0 while it sleeps.
 	busySince atomic.Int64
 	// due is the instance that a member must have reached not to be lagging.
@@ -101,17 +107,17 @@ func Open(config Config, machine StateMachine) (*Replica, error) {
 
 func (r *Replica) setUp() (err error) {
 	c := &r.config
-	id, life, damaged := popuc.ID(c.ID), r.env.random(), false
+	id, life := popuc.ID(c.ID), r.env.random()
 	if !c.MemoryOnly {
 		if err := r.openDir(len(c.Peers) == 1); err != nil {
 			return err
 		}
-		if damaged, err = r.dir.WasDamaged(); err != nil {
+		if r.repairing, err = r.dir.WasDamaged(); err != nil {
 			return err
 		}
 	}
 	r.net, err = r.env.listen(transport.Config{
-		ID: id, Address: c.Peers[c.ID], Bind: c.Bind, Rule: c.rule(), Machine: disk.DescribeKind(c.Kind), Life: life, Founders: c.peersDigest(), Repairing: damaged,
+		ID: id, Address: c.Peers[c.ID], Bind: c.Bind, Rule: c.rule(), Machine: disk.DescribeKind(c.Kind), Life: life, Founders: c.peersDigest(), Repairing: r.repairing,
 		TLS: c.mutualTLS(), Insecure: c.Insecure, TCPOnly: c.TCPOnly, Ping: statusesPerPing * max(c.StatusInterval, 100*time.Millisecond),
 		Log: r.log, View: r.view, Snapshot: r.serveSnapshot,
 	})
@@ -130,15 +136,18 @@ func (r *Replica) setUp() (err error) {
 	if err := r.recover(life); err != nil {
 		return fmt.Errorf("data directory %s: %w", c.Dir, err)
 	}
-	return nil
+	r.recallDoubts()
+	r.gauges.pledged.Store(int64(r.dir.Format()))
+	return r.raiseFormat(r.node.Status().Level)
 }
 
 // Done is closed once the replica serves no more calls. It still needs Close.
 func (r *Replica) Done() <-chan struct{} { return r.serving.Done() }
 
 // Err is nil until Done is closed, and then says why: it matches [ErrDiverged],
-// [ErrRemoved] or [ErrClosed]. The last also covers a failure of the disk or the
-// state machine, which it then names. A replica that has diverged goes on voting.
+// [ErrForked], [ErrRolledBack], [ErrRemoved] or [ErrClosed]. The last also covers a
+// failure of the disk or the state machine, which it then names. A replica that
+// has diverged goes on voting. One that has forked goes on telling its peers so.
 func (r *Replica) Err() error { return context.Cause(r.serving) }
 
 // Close fails the calls under way, stops the replica and unlocks its directory.

@@ -24,7 +24,7 @@ type StateMachine interface {
 }
 
 // Digester is a StateMachine that can sum up its state cheaply. Replicas
-// compare digests, and one that differs from a majority stops serving.
+// compare digests, and one that has no majority stops serving.
 type Digester interface {
 	// Digest is equal for equal states, however they were reached.
 	Digest() uint64
@@ -34,8 +34,13 @@ type Digester interface {
 type Command struct {
 	// Data is what was proposed. It is valid only until Apply returns.
 	Data []byte
-	// Time is the same on every replica and never goes back.
+	// Time is the same on every replica and goes back only at a [Replica.ResetClock].
 	Time time.Time
+	// Level is the cluster's feature level, and Quota the least [Config.Quota] of its
+	// members, or 0. Both are as they were when the command was decided, so they are
+	// the same on every replica and at every replay. At level 1 there is no quota.
+	Level int
+	Quota int64
 	// Local is true if this process proposed the command. When it is false the
 	// result is dropped, so Apply may skip building it.
 	Local bool

@@ -1,6 +1,7 @@
 package replica
 
 import (
+	"errors"
 	"fmt"
 	"time"
 
@@ -24,6 +25,13 @@ type Status struct {
 	// Instance is the one under way. All before it have been applied here.
 	Instance uint64
 	Members  []Member
+	// Time is the agreed time of the last instance.
+	Time time.Time
+	// Level is the cluster's feature level, or 0 until the replica has state. Pledged
+	// is the lowest level that a release must have to open the directory.
+	Level, Pledged int
+	// Quota is the least [Config.Quota] of the members, or 0.
+	Quota int64
 
 	// Problem is nil if the replica is ready for calls, and otherwise says why not.
 	Problem error
@@ -50,6 +58,8 @@ type Member struct {
 	Silence  time.Duration
 	// Refused is why the last handshake with it was refused, if it was.
 	Refused string
+	// Level is the highest feature level that it agrees to, or 0 if it has not been heard.
+	Level int
 }
 
 // Counters are totals since Open.
@@ -78,6 +88,7 @@ func (r *Replica) Status() Status {
 	node, g, net := r.nodeStatus(), &r.gauges, r.net.Totals()
 	s := Status{
 		ID: r.config.ID, Cluster: node.Cluster, Instance: node.Instance, Problem: r.problem(node), Timeout: node.Timeout,
+		Time: time.UnixMicro(node.Time), Level: int(node.Level), Pledged: max(int(node.Pledged), int(g.pledged.Load())), Quota: node.Quota,
 		LogBytes: g.logBytes.Load(), SnapshotBytes: g.snapshotBytes.Load(), HistoryBytes: int64(node.HistoryBytes),
 		Counters: Counters{
 			Applied: g.applied.Load(), Reads: g.reads.Load(), Instances: node.Instances, Suspicions: node.Suspicions,
@@ -93,7 +104,7 @@ func (r *Replica) Status() Status {
 	for _, m := range node.Members {
 		member := Member{
 			ID: int(m.ID), Address: m.Address, Voting: m.Voting, Up: m.InReach, Suspected: m.Suspected,
-			Lagging: m.Instance < g.due.Load(), Instance: m.Instance, Silence: m.Silence,
+			Lagging: m.Instance < g.due.Load(), Instance: m.Instance, Silence: m.Silence, Level: int(m.Level),
 		}
 		if refusal := r.net.Refusal(m.ID); refusal != nil {
 			member.Refused = refusal.Reason
@@ -132,9 +143,11 @@ func (r *Replica) sampleProgress(last *progress) {
 // problem is why the replica is not ready, the most basic cause first.
 func (r *Replica) problem(s poptob.Status) error {
 	busySince := time.Duration(r.gauges.busySince.Load())
-	switch {
-	case r.Err() != nil:
-		return r.Err()
+	switch unfit := r.unfit(); {
+	case s.Halted == ErrForked && !errors.Is(unfit, ErrForked):
+		return ErrForked // it had stopped serving for a lesser cause
+	case unfit != nil:
+		return unfit
 	case r.gauges.diskFull.Load() || r.gauges.copyLacksRoom.Load():
 		return ErrDiskFull
 	case busySince != 0 && r.elapsed()-busySince > min(stalledAfter, r.config.CallTimeout/2):
@@ -169,14 +182,17 @@ func (r *Replica) whyNoQuorum(s poptob.Status) error {
 		}
 	}
 	if s.Cluster == 0 {
-		return fmt.Errorf("%w: this replica has no state, and waits for a peer that has, or to found the cluster with %v%s", ErrNoQuorum, s.Awaited, refused)
+		return fmt.Errorf("%w: this replica has no state, and %s%s", ErrNoQuorum, r.whyEmpty(s), refused)
 	}
 	return fmt.Errorf("%w: replicas %v are silent or have lost their state%s", ErrNoQuorum, missing, refused)
 }
 
 func (r *Replica) view() transport.View {
 	s := r.nodeStatus()
-	return transport.View{Cluster: s.Cluster, Instance: s.Instance, Seats: seatsOf(s)}
+	return transport.View{
+		Cluster: s.Cluster, Instance: s.Instance, Level: int(s.Level), Seats: seatsOf(s),
+		Departed: s.Departed.ID, DepartedAddress: s.Departed.Address,
+	}
 }
 
 func seatsOf(s poptob.Status) map[popuc.ID]string {

@@ -4,7 +4,6 @@ import (
 	"bufio"
 	"bytes"
 	"context"
-	"errors"
 	"fmt"
 	"io"
 	"log/slog"
@@ -34,8 +33,8 @@ func (r *Replica) serveSnapshot(out io.Writer) error {
 		if claimed.Swap(true) {
 			return nil
 		}
-		c := captured{err: r.Err()}
-		if !errors.Is(c.err, ErrDiverged) {
+		c := captured{err: r.doubt()}
+		if c.err == nil {
 			c = r.capture()
 		}
 		handOver <- c
@@ -66,7 +65,16 @@ func (s *received) Write(data []byte) (int, error) {
 	return len(data), nil
 }
 
-// transfer answers a Transfer effect, off the loop.
+// beginTransfer answers a Transfer effect.
+func (r *Replica) beginTransfer(from popuc.ID) error {
+	err := r.noteJoining(from)
+	if err == nil {
+		r.env.spawn(func() { r.transfer(from) })
+	}
+	return err
+}
+
+// transfer runs off the loop.
 func (r *Replica) transfer(from popuc.ID) {
 	s := new(received)
 	err := r.net.Pull(from, func(in io.Reader) (err error) {
@@ -110,6 +118,7 @@ func (r *Replica) install(s *received, from popuc.ID) error {
 	r.mu.Lock()
 	seeded := r.dir != nil && r.dir.SnapshotSize() > 0 && r.node.Status().Cluster == 0
 	err := r.node.Install(r.clock(), s.head.Checkpoint)
+	level := r.node.Status().Level
 	r.mu.Unlock()
 	if err != nil {
 		r.log.Note(slog.LevelInfo, "did not install a peer's state", "peer", int(from), "reason", err)
@@ -117,6 +126,9 @@ func (r *Replica) install(s *received, from popuc.ID) error {
 			r.env.spawn(s.draft.Discard)
 		}
 		return nil
+	}
+	if err := r.raiseFormat(level); err != nil {
+		return err
 	}
 	if r.dir == nil {
 		_, err = r.restore(&s.memory)

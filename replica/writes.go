@@ -55,6 +55,15 @@ func (r *Replica) sync() error {
 	return r.write(r.dir.Sync)
 }
 
+// raiseFormat makes the directory one that no release below the level opens.
+func (r *Replica) raiseFormat(level poptob.Level) error {
+	if r.dir == nil || int(level) <= r.dir.Format() {
+		return nil
+	}
+	r.gauges.pledged.Store(int64(level))
+	return r.untilRoom(func() error { return r.dir.RaiseFormat(int(level)) })
+}
+
 func (r *Replica) write(flush func() error) error {
 	err := r.untilRoom(flush)
 	r.loop.writtenAt = r.loop.now.Elapsed

@@ -38,9 +38,30 @@ func describeStatus(s admin.Status) string {
 	text := fmt.Sprintf("replica %d: %s\n", s.ID, s.Summary())
 	if s.Cluster != "" {
 		text += fmt.Sprintf("cluster %s, instance %d, keys %d\n", s.Cluster, s.Instance, s.Keys)
+		text += describeLevel(s)
 		text += fmt.Sprintf("since it started: suspicions %d, recoveries %d, state transfers %d\n", s.Suspicions, s.Recoveries, s.Transfers)
 	}
 	return text + "\n" + describeMembers(s.Members)
+}
+
+// describeLevel also says what keeps the level from rising. The first release reports none.
+func describeLevel(s admin.Status) string {
+	text := fmt.Sprint("feature level ", max(s.Level, 1))
+	if s.Pledged > s.Level {
+		text += fmt.Sprint(", rising to ", s.Pledged)
+	}
+	var holding []int
+	highest := 0
+	for _, m := range s.Members {
+		highest = max(highest, m.Level)
+		if m.Level <= s.Level || !m.Up {
+			holding = append(holding, m.ID)
+		}
+	}
+	if highest > s.Level && len(holding) > 0 {
+		text += fmt.Sprintf("; replicas %v hold it there", holding)
+	}
+	return text + "\n"
 }
 
 func describeMembers(members []admin.Member) string {

@@ -106,6 +106,12 @@ func (c *Client) RemoveMember(ctx context.Context, id int) error {
 	return err
 }
 
+// ResetClock returns once the agreed time has been set to the voters' clocks.
+func (c *Client) ResetClock(ctx context.Context) error {
+	_, err := c.call(ctx, "CLOCK", "RESET")
+	return err
+}
+
 // backup copies out a snapshot that holds every write that had completed.
 func (c *Client) backup(ctx context.Context, w io.Writer) error {
 	name, err := c.call(ctx, "SNAPSHOT", "OPEN")

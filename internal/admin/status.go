@@ -5,9 +5,12 @@
 //	SCARHW MEMBERS                 the same, after a linearizable read
 //	SCARHW MEMBER ADD id address
 //	SCARHW MEMBER REMOVE id
+//	SCARHW CLOCK RESET
 //	SCARHW SNAPSHOT OPEN           the name of a new backup
 //	SCARHW SNAPSHOT READ name      its next bytes, and none at its end
 package admin
+
+import "time"
 
 // State is what a replica can do for its clients.
 type State string
@@ -22,12 +25,14 @@ const (
 	Stalled    State = "stalled"    // a disk or a large command holds it up
 	NoBackend  State = "no-backend" // its back end is down, or is being rebuilt
 	Diverged   State = "diverged"
+	Forked     State = "forked"
+	RolledBack State = "rolled-back"
 	Removed    State = "not-a-member"
 	Stopped    State = "stopped"
 )
 
 // States lists them all.
-var States = []State{Serving, Waiting, CatchingUp, NoQuorum, DiskFull, Stalled, NoBackend, Diverged, Removed, Stopped}
+var States = []State{Serving, Waiting, CatchingUp, NoQuorum, DiskFull, Stalled, NoBackend, Diverged, Forked, RolledBack, Removed, Stopped}
 
 // Status is one replica's view of its cluster. Fields may be added, never changed.
 type Status struct {
@@ -42,6 +47,11 @@ type Status struct {
 	Instance uint64   `json:"instance"`
 	Keys     uint64   `json:"keys"`
 	Members  []Member `json:"members"`
+	// Time is the agreed time of the last instance.
+	Time time.Time `json:"time"`
+	// Level is the cluster's feature level. No release below Pledged opens this replica's directory.
+	Level   int `json:"level"`
+	Pledged int `json:"pledged"`
 
 	// Totals since the process started.
 	Suspicions uint64 `json:"suspicions"`
@@ -57,6 +67,8 @@ type Member struct {
 	Up        bool   `json:"up"`
 	Suspected bool   `json:"suspected"`
 	Lagging   bool   `json:"lagging"`
+	// Level is the highest feature level that it agrees to, or 0 if it has not been heard.
+	Level int `json:"level"`
 	// Refused is why the last handshake with it was refused, if it was.
 	Refused string `json:"refused,omitempty"`
 	// Lag is how many instances it was behind when last heard, SilenceSeconds ago.

@@ -12,7 +12,7 @@ import (
 	"github.com/scarhw/scarhw/replica"
 )
 
-var errUsage = errors.New("SCARHW takes STATUS, MEMBERS, MEMBER ADD id address, MEMBER REMOVE id, SNAPSHOT OPEN or SNAPSHOT READ name")
+var errUsage = errors.New("SCARHW takes STATUS, MEMBERS, MEMBER ADD id address, MEMBER REMOVE id, CLOCK RESET, SNAPSHOT OPEN or SNAPSHOT READ name")
 
 // administer is the replica's side of package admin.
 func (s *server) administer(ctx context.Context, args []string) ([]byte, error) {
@@ -40,6 +40,8 @@ func (s *server) administer(ctx context.Context, args []string) ([]byte, error) 
 			return nil, err
 		}
 		return []byte("OK"), s.replica.RemoveMember(ctx, id)
+	case is("CLOCK RESET", 0):
+		return []byte("OK"), s.replica.ResetClock(ctx)
 	case is("SNAPSHOT OPEN", 0):
 		name, err := s.backups.begin(ctx)
 		return []byte(name), err
@@ -53,6 +55,7 @@ func (s *server) status() admin.Status {
 	r := s.replica.Status()
 	status := admin.Status{
 		ID: r.ID, Version: s.version, State: stateOf(r), Instance: r.Instance, Keys: s.store.Stats().Keys,
+		Time: r.Time.UTC(), Level: r.Level, Pledged: r.Pledged,
 		Suspicions: r.Counters.Suspicions, Recoveries: r.Counters.Recoveries, Transfers: r.Counters.SnapshotsInstalled,
 	}
 	if r.Problem != nil {
@@ -64,7 +67,7 @@ func (s *server) status() admin.Status {
 	for _, m := range r.Members {
 		status.Members = append(status.Members, admin.Member{
 			ID: m.ID, Address: m.Address, Voting: m.Voting, Up: m.Up, Suspected: m.Suspected, Lagging: m.Lagging,
-			Refused: m.Refused, Lag: lagOf(r, m), SilenceSeconds: m.Silence.Seconds(),
+			Level: m.Level, Refused: m.Refused, Lag: lagOf(r, m), SilenceSeconds: m.Silence.Seconds(),
 		})
 	}
 	return status
@@ -85,6 +88,10 @@ func stateOf(r replica.Status) admin.State {
 		return admin.Serving
 	case is(replica.ErrDiverged):
 		return admin.Diverged
+	case is(replica.ErrForked):
+		return admin.Forked
+	case is(replica.ErrRolledBack):
+		return admin.RolledBack
 	case is(replica.ErrRemoved):
 		return admin.Removed
 	case is(replica.ErrDiskFull):

@@ -13,6 +13,8 @@ import (
 
 	"github.com/scarhw/scarhw/internal/settings"
 	"github.com/scarhw/scarhw/popuc"
+	"github.com/scarhw/scarhw/popuc/poptob"
+	"github.com/scarhw/scarhw/replica"
 )
 
 // Config is the settings of `scarhw serve`, whose flags document them.
@@ -24,6 +26,8 @@ type Config struct {
 	BackendData              string
 	MemoryOnly, TCPOnly      bool
 	ZooKeeper                ZooKeeperConfig
+	Founding                 string
+	MaxLevel                 int
 
 	Password, HTTPPassword string
 	ClientTLS, PeerTLS     settings.TLSFiles
@@ -147,9 +151,12 @@ const (
 	mostRequest = 48 << 20
 )
 
+var foundings = map[string]replica.Founding{"": replica.FoundAuto, "auto": replica.FoundAuto, "never": replica.FoundNever, "now": replica.FoundNow}
+
 // check names every mistake that shows without touching a file or a socket.
 func (c *Config) check() (err error) {
 	_, listed := c.Peers[c.ID]
+	_, knownFounding := foundings[c.Founding]
 	for _, rule := range []struct {
 		broken bool
 		text   string
@@ -168,6 +175,8 @@ func (c *Config) check() (err error) {
 		{c.MaxValue < leastValue || c.MaxValue > mostValue, fmt.Sprintf("--max-value must be from %v to %v", settings.Size(leastValue), settings.Size(mostValue))},
 		{c.MaxRequest != 0 && (c.MaxRequest < c.MaxValue || c.MaxRequest > mostRequest), fmt.Sprintf("--max-request must be from --max-value to %v", settings.Size(mostRequest))},
 		{!slices.Contains([]string{"", keepData, seedData, eraseData}, c.BackendData), fmt.Sprintf("--backend-data is %q: want keep, seed or erase", c.BackendData)},
+		{!knownFounding, fmt.Sprintf("--founding is %q: want auto, never or now", c.Founding)},
+		{c.MaxLevel < 0 || c.MaxLevel > int(poptob.TopLevel), fmt.Sprintf("--max-feature-level must be from 1 to %d", poptob.TopLevel)},
 		{c.SnapshotAfter < 1, "--snapshot-after must be above 0"},
 		{c.MaxConnections < 1, "--max-connections must be at least 1"},
 		{c.RequestTimeout <= 0, "--request-timeout must be above 0"},

@@ -54,6 +54,7 @@ func replicaMeasures(s replica.Status) []measure {
 	n := s.Counters
 	return []measure{
 		{"instance", s.Instance, "The instance under way."},
+		{"feature_level", uint64(s.Level), "The formats and rules that the cluster uses."},
 		{"log_bytes", uint64(s.LogBytes), "The log on disk."},
 		{"snapshot_bytes", uint64(s.SnapshotBytes), "The snapshot on disk."},
 		{"history_bytes", uint64(s.HistoryBytes), "Decisions kept in memory for members that lag."},

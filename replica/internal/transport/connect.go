@@ -18,6 +18,8 @@ const (
 	maxHandshakes  = 2 * popuc.MaxReplicas
 	resolveTimeout = 5 * time.Second
 	firstRedial    = 10 * time.Millisecond
+	// A founder with a new disk listens only so long for the cluster, however large that is.
+	longestRedial = 300 * time.Millisecond
 
 	// TCP's own retries back off for minutes, so after a partition it is quicker to
 	// start again. These are in pings.
@@ -96,7 +98,7 @@ func (t *Transport) answer(conn net.Conn) {
 }
 
 func (t *Transport) keepDialling(ctx context.Context, id popuc.ID, address string) {
-	for pause := firstRedial; ctx.Err() == nil; pause = min(2*pause, t.config.Ping) {
+	for pause := firstRedial; ctx.Err() == nil; pause = min(2*pause, t.config.Ping, longestRedial) {
 		l, err := t.dial(ctx, id, address, false)
 		refusal, _ := errors.AsType[*Refusal](err)
 		t.peers[id].refusal.Store(refusal)

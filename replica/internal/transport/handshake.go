@@ -11,6 +11,7 @@ import (
 	"net"
 
 	"github.com/scarhw/scarhw/popuc"
+	"github.com/scarhw/scarhw/popuc/poptob"
 	"github.com/scarhw/scarhw/popuc/wire"
 )
 
@@ -28,6 +29,8 @@ type hello struct {
 	Wire    int    `json:"wire"`
 	Rule    string `json:"rule"`
 	Machine string `json:"machine"`
+	// Speaks is the highest feature level of its release. The first release leaves it out.
+	Speaks int `json:"speaks"`
 
 	ID      popuc.ID `json:"id"`
 	Address string   `json:"address"`
@@ -62,14 +65,21 @@ func refuse(text string, args ...any) Refusal { return Refusal{Reason: fmt.Sprin
 func (c *Config) introduce(to popuc.ID, snapshot bool) (hello, View) {
 	view := c.View()
 	return hello{
-		Version: version, Wire: wire.Version, Rule: c.Rule.String(), Machine: c.Machine, ID: c.ID, Address: c.Address, Life: c.Life,
+		Version: version, Wire: wire.Version, Speaks: int(poptob.TopLevel), Rule: c.Rule.String(), Machine: c.Machine, ID: c.ID, Address: c.Address, Life: c.Life,
 		Cluster: view.Cluster, Instance: view.Instance, Seated: view.Cluster != 0 && view.Seats[c.ID] == c.Address,
 		Founders: c.Founders, Repairing: c.Repairing, To: to, Snapshot: snapshot,
 	}, view
 }
 
 func (c *Config) consider(ours, theirs hello, view View) Refusal {
-	return judge(ours, theirs, view.Seats)
+	if theirs.ID == view.Departed && theirs.Address == view.DepartedAddress && theirs.ID.Valid() {
+		view.Seats[theirs.ID] = theirs.Address
+	}
+	refusal := judge(ours, theirs, view.Seats)
+	if speaks := max(theirs.Speaks, 1); refusal.Reason == "" && speaks < view.Level {
+		return refuse("an earlier release: the cluster is at feature level %d, and replica %d speaks only up to %d; upgrade it", view.Level, theirs.ID, speaks)
+	}
+	return refusal
 }
 
 // handshake returns the peer's hello, even with a *Refusal by either side.

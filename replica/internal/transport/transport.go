@@ -52,7 +52,11 @@ type Config struct {
 // View is what a handshake is judged by. Cluster and Instance are 0 without state.
 type View struct {
 	Cluster, Instance uint64
+	Level             int
 	Seats             map[popuc.ID]string
+	// Departed is a founder that is no member, yet is let in to hear that the cluster lives on.
+	Departed        popuc.ID
+	DepartedAddress string
 }
 
 // Counts are totals over the life of a Transport.
