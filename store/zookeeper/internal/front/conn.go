@@ -11,6 +11,7 @@ import (
 	"sync/atomic"
 	"time"
 
+	"github.com/scarhw/scarhw/store/zookeeper/internal/expiry"
 	"github.com/scarhw/scarhw/store/zookeeper/internal/jute"
 	"github.com/scarhw/scarhw/store/zookeeper/internal/tree"
 )
@@ -159,7 +160,7 @@ func (c *conn) serveNext(record []byte) (err error) {
 	case op == jute.Auth || op != jute.Ping && c.stranger.Load():
 		c.consume(4 + len(record))
 		err = c.authenticate(record)
-	case op.Writes() || !s.vouchesAt(began, c.timeout):
+	case op.Writes() || !expiry.Vouches(began-time.Duration(s.beat.Load()), c.timeout):
 		err = c.submit(began)
 	case op == jute.Ping:
 		c.consume(4 + len(record))

@@ -14,7 +14,9 @@ import (
 	"sync/atomic"
 	"time"
 
+	"github.com/scarhw/scarhw/internal/beat"
 	"github.com/scarhw/scarhw/replica"
+	"github.com/scarhw/scarhw/store/zookeeper/internal/expiry"
 	"github.com/scarhw/scarhw/store/zookeeper/internal/tree"
 )
 
@@ -57,11 +59,25 @@ func NewServer(cluster Cluster, t *tree.Tree, options Options) (*Server, error) 
 	s.calls, s.stopCalls = context.WithCancel(context.Background())
 	s.serving, s.stopServing = context.WithCancel(s.calls)
 	s.running.Go(newReaper(s).run)
+	s.running.Go(s.keepDoor)
 	return s, nil
 }
 
 // now is monotonic. No decision about a session depends on the time of day.
 func (s *Server) now() time.Duration { return time.Since(s.started) }
+
+// beatAt may put an earlier time over a later one, which errs on the safe side.
+func (s *Server) beatAt(submitted time.Duration) { s.beat.Store(int64(submitted)) }
+
+// awaitLook waits until it is time to look at sessions and connections again, and returns false at Shutdown.
+func (s *Server) awaitLook() bool {
+	select {
+	case <-s.serving.Done():
+		return false
+	case <-beat.Next(expiry.LookInterval(s.options.MinSessionTimeout)):
+		return true
+	}
+}
 
 // Serve accepts clients until Shutdown.
 func (s *Server) Serve(listener net.Listener) error {

@@ -4,6 +4,7 @@ import (
 	"crypto/sha256"
 	"errors"
 	"fmt"
+	"time"
 
 	"github.com/scarhw/scarhw/store/zookeeper/internal/jute"
 )
@@ -13,9 +14,11 @@ import (
 //	command = Tag version (connect | batch | expire | reap)
 //	connect = 1 front token lastZxid session timeout secret
 //	batch   = 2 session token identities frame*      frames as the client sent them
-//	expire  = 3 (session token beat)*
+//	expire  = 3 (session token beat | note)*
+//	note    = -session token beat 0 0 milliseconds
 //	reap    = 4 path*                                containers to delete if still spent
 //
+// A note reads as two expiries of sessions that cannot exist, so a release that knows no notes skips it.
 // What a command does to the tree is part of the format: a change needs a new version.
 const (
 	// Tag starts every command for the tree, and none for the Redis engine.
@@ -86,6 +89,30 @@ func EncodeExpire(silent []Sighting) []byte {
 	return w.Buf
 }
 
+// EncodeNotes returns the command that tells every front of silences.
+func EncodeNotes(notes []Note) []byte {
+	var pairs []Sighting
+	for _, note := range notes {
+		pairs = append(pairs, Sighting{-note.Session, note.Token, note.Beat}, Sighting{Beat: note.Silence.Milliseconds()})
+	}
+	return EncodeExpire(pairs)
+}
+
+func (t *Tree) runExpiries(r *jute.Reader) {
+	var before Sighting
+	for len(r.Rest) > 0 {
+		seen := Sighting{r.Int64(), r.Int64(), r.Int64()}
+		switch {
+		case r.Failed:
+		case seen.Session == 0 && before.Session < 0:
+			t.keepNote(Note{Sighting{-before.Session, before.Token, before.Beat}, time.Duration(seen.Beat) * time.Millisecond})
+		default:
+			t.expire(seen)
+		}
+		before = seen
+	}
+}
+
 // EncodeReap returns a command of about limit bytes that deletes spent containers, or nil if there are none.
 func (t *Tree) EncodeReap(limit int) []byte {
 	t.mu.Lock()
@@ -117,11 +144,7 @@ func (t *Tree) run(r *jute.Reader, local bool) any {
 			return t.runBatch(id, token, identities, r.Rest, local)
 		}
 	case kindExpire:
-		for len(r.Rest) > 0 {
-			if seen := (Sighting{r.Int64(), r.Int64(), r.Int64()}); !r.Failed {
-				t.expire(seen)
-			}
-		}
+		t.runExpiries(r)
 	case kindReap:
 		for len(r.Rest) > 0 {
 			t.reap(r.Text())

@@ -22,6 +22,8 @@ type session struct {
 	token      int64
 	front      *front
 	ephemerals map[string]struct{}
+	// note is the latest that still held when it was applied. It is no part of the digest.
+	note Note
 }
 
 // front is one run of a server process. Its beat, the step of its latest
@@ -89,7 +91,7 @@ func (t *Tree) connect(c Connect) any {
 		t.dropClient(n.token)
 		t.detach(n)
 	}
-	n.token, n.timeout = c.Token, c.Timeout
+	n.token, n.timeout, n.note = c.Token, c.Timeout, Note{}
 	t.attach(n, c.Front, t.steps)
 	return n.id
 }
@@ -115,11 +117,52 @@ func (t *Tree) expire(seen Sighting) {
 // Sighting is a session as it was at some moment.
 type Sighting struct{ Session, Token, Beat int64 }
 
-// Sessions visits them all, in no order. Visit must not call the tree.
-func (t *Tree) Sessions(visit func(seen Sighting, front int64, timeout time.Duration)) {
+// Note says for how long a session has been silent. With a Beat of 0 it also says that the session
+// is an orphan: its connection has closed for good, so the beats of its front no longer cover it.
+type Note struct {
+	Sighting
+	Silence time.Duration
+}
+
+func (n *session) sighting() Sighting {
+	if orphan := (Sighting{n.id, n.token, 0}); n.note.Sighting == orphan {
+		return orphan
+	}
+	return Sighting{n.id, n.token, n.front.beat}
+}
+
+func (n *session) notedSilence() time.Duration {
+	if n.note.Sighting != n.sighting() {
+		return 0
+	}
+	return n.note.Silence
+}
+
+// keepNote ignores a note that a move, a beat or a longer silence has overtaken.
+func (s *state) keepNote(note Note) {
+	n := s.sessions[note.Session]
+	switch {
+	case n == nil || n.token != note.Token:
+	case note.Sighting == n.sighting():
+		n.note = Note{note.Sighting, max(note.Silence, n.notedSilence())}
+	case note.Beat == 0:
+		n.note = note
+	}
+}
+
+// Standing is what the log says of a session. The Beat of an orphan is 0.
+type Standing struct {
+	Note
+	Front   int64
+	Timeout time.Duration
+}
+
+// AppendSessions appends them all, in no order.
+func (t *Tree) AppendSessions(to []Standing) []Standing {
 	t.mu.Lock()
 	defer t.mu.Unlock()
 	for _, n := range t.sessions {
-		visit(Sighting{n.id, n.token, n.front.beat}, n.front.id, time.Duration(n.timeout)*time.Millisecond)
+		to = append(to, Standing{Note{n.sighting(), n.notedSilence()}, n.front.id, time.Duration(n.timeout) * time.Millisecond})
 	}
+	return to
 }

@@ -1,0 +1,88 @@
+package zookeeper
+
+import (
+	"slices"
+	"time"
+
+	"github.com/scarhw/scarhw/internal/zkdriver"
+	"github.com/scarhw/scarhw/replica"
+	"github.com/scarhw/scarhw/store/zookeeper/internal/expiry"
+	"github.com/scarhw/scarhw/store/zookeeper/internal/jute"
+	"github.com/scarhw/scarhw/store/zookeeper/internal/tree"
+)
+
+func init() {
+	zkdriver.NewFront = func(machine replica.StateMachine, id int64) zkdriver.Front {
+		return &drivenFront{tree: machine.(*Machine).tree, id: id, watch: expiry.NewWatch(id), conns: map[int64]*drivenConn{}}
+	}
+}
+
+// drivenFront implements zkdriver.Front, which documents the methods.
+type drivenFront struct {
+	tree  *tree.Tree
+	id    int64
+	watch *expiry.Watch
+	beat  time.Duration
+	conns map[int64]*drivenConn
+}
+
+type drivenConn struct {
+	timeout, heard time.Duration
+	inCall         bool
+}
+
+func (f *drivenFront) Connect(now time.Duration, token, session int64, timeout time.Duration) []byte {
+	f.conns[token] = &drivenConn{timeout: timeout, heard: now, inCall: true}
+	return tree.Connect{Front: f.id, Token: token, Session: session, Timeout: int32(timeout.Milliseconds())}.Encode()
+}
+
+func (f *drivenFront) Request(now time.Duration, token, session int64, path string) []byte {
+	c := f.conns[token]
+	c.heard = now
+	c.inCall = path != "" || !expiry.Vouches(now-f.beat, c.timeout)
+	if !c.inCall {
+		return nil
+	}
+	request := jute.Request{Op: jute.Ping}
+	if path != "" {
+		request = jute.Request{Op: jute.Create, Path: path, ACL: []jute.ACL{jute.Anyone(jute.MayAll)}, Mode: jute.Ephemeral}
+	}
+	var w jute.Writer
+	w.Request(&request)
+	return tree.AppendBatch(nil, &tree.Client{Token: token, Session: session}, w.Buf)
+}
+
+func (f *drivenFront) Answered(now time.Duration, token int64) {
+	if c := f.conns[token]; c != nil {
+		f.beat, c.heard, c.inCall = c.heard, now, false
+	}
+}
+
+func (f *drivenFront) Close(token int64) { delete(f.conns, token) }
+
+func (f *drivenFront) IsOpen(token int64) bool { return f.conns[token] != nil }
+
+func (f *drivenFront) NeedsQuorum() bool { return f.watch.NeedsQuorum() }
+
+func (f *drivenFront) Look(now time.Duration) [][]byte {
+	return f.watch.Look(now, f.tree.AppendSessions(nil), func(token int64) (expiry.Link, bool) {
+		c := f.conns[token]
+		switch {
+		case c == nil:
+			return expiry.Link{}, false
+		case c.inCall:
+			return expiry.Link{Heard: now}, true
+		case expiry.HangsUp(now-c.heard, c.timeout):
+			f.Close(token)
+		}
+		return expiry.Link{Heard: c.heard, HungUp: !f.IsOpen(token)}, true
+	})
+}
+
+func (f *drivenFront) Sessions() (ids []int64) {
+	for _, s := range f.tree.AppendSessions(nil) {
+		ids = append(ids, s.Session)
+	}
+	slices.Sort(ids)
+	return ids
+}
