@@ -1,9 +1,12 @@
 package vfs
 
 import (
+	"errors"
 	"io/fs"
 	"os"
 	"syscall"
+
+	"golang.org/x/sys/unix"
 )
 
 // OS is the operating system's file system. What it creates is private to its user.
@@ -25,7 +28,9 @@ func (OS) OpenFile(path string, flag int) (File, error) {
 }
 
 // Stat implements [FS].
-func (OS) Stat(path string) (Info, error) { return describe(os.Stat(path)) }
+func (OS) Stat(path string) (Info, error) {
+	return describe(path, func(s *unix.Stat_t) error { return unix.Stat(path, s) })
+}
 
 // ReadDir implements [FS].
 func (OS) ReadDir(path string) ([]string, error) {
@@ -50,7 +55,9 @@ func (OS) Remove(path string) error { return os.Remove(path) }
 func (OS) RemoveAll(path string) error { return os.RemoveAll(path) }
 
 // Stat implements [File].
-func (f *OSFile) Stat() (Info, error) { return describe(f.File.Stat()) }
+func (f *OSFile) Stat() (Info, error) {
+	return describe(f.Name(), func(s *unix.Stat_t) error { return unix.Fstat(int(f.Fd()), s) })
+}
 
 // Sync implements [File].
 func (f *OSFile) Sync() error {
@@ -63,13 +70,16 @@ func (f *OSFile) Sync() error {
 // Lock implements [File].
 func (f *OSFile) Lock() error { return syscall.Flock(int(f.Fd()), syscall.LOCK_EX|syscall.LOCK_NB) }
 
-func describe(info fs.FileInfo, err error) (Info, error) {
+// describe asks the system itself, since package os does not give the time that no program can set back.
+func describe(path string, stat func(*unix.Stat_t) error) (Info, error) {
+	var s unix.Stat_t
+	err := stat(&s)
+	for errors.Is(err, unix.EINTR) {
+		err = stat(&s)
+	}
 	if err != nil {
-		return Info{}, err
+		return Info{}, &fs.PathError{Op: "stat", Path: path, Err: err}
 	}
-	described := Info{IsDir: info.IsDir(), Size: info.Size(), Modified: info.ModTime().UnixNano()}
-	if stat, ok := info.Sys().(*syscall.Stat_t); ok {
-		described.ID = FileID{Device: uint64(stat.Dev), Inode: stat.Ino} //nolint:unconvert // Dev's type differs between systems
-	}
-	return described, nil
+	id := FileID{Device: uint64(s.Dev), Inode: s.Ino} //nolint:unconvert // Dev's type differs between systems
+	return Info{ID: id, IsDir: s.Mode&unix.S_IFMT == unix.S_IFDIR, Size: s.Size, Modified: s.Ctim.Nano()}, nil
 }

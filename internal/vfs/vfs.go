@@ -41,7 +41,7 @@ type Info struct {
 	ID    FileID
 	IsDir bool
 	Size  int64
-	// Modified is the time of the last write, in nanoseconds. It may be coarse.
+	// Modified is when its bytes or attributes last changed, in nanoseconds. It may be coarse.
 	Modified int64
 }
 

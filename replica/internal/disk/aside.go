@@ -3,6 +3,7 @@ package disk
 import (
 	"errors"
 	"fmt"
+	"io/fs"
 	"path/filepath"
 	"strconv"
 	"strings"
@@ -11,8 +12,7 @@ import (
 // asidesKept bounds the damaged copies of a directory.
 const asidesKept = 3
 
-// setAside moves the replica's files to a folder of their own. The identity goes
-// first, so that a crash midway leaves a directory that is still damaged.
+// setAside moves the replica's files to a folder of their own.
 func (d *Dir) setAside(damage error) error {
 	asides, err := d.names(asidePrefix)
 	if err != nil {
@@ -23,25 +23,11 @@ func (d *Dir) setAside(damage error) error {
 		number, _ = strconv.ParseUint(strings.TrimPrefix(asides[len(asides)-1], asidePrefix), 16, 64) // names checked it
 	}
 	aside := d.pathOf(fmt.Sprintf("%s%016x", asidePrefix, number+1))
-	if err := makeDir(d.files, aside); err != nil {
+	if err := d.moveInto(aside); err != nil {
 		return fmt.Errorf("%w, and cannot be set aside: %v", damage, err)
 	}
-	names, err := d.names(identityName, segmentPrefix, snapshotPrefix)
-	if err != nil {
-		return err
-	}
-	for _, name := range []string{string(Disputed), string(RolledBack), divergedName} {
-		if d.has(name) {
-			names = append(names, name)
-		}
-	}
-	for _, name := range names {
-		if err := d.files.Rename(d.pathOf(name), filepath.Join(aside, name)); err != nil {
-			return fmt.Errorf("%w, and cannot be set aside: %v", damage, err)
-		}
-	}
 	d.options.Log.Error("the data directory is damaged; starting empty, to be repaired from peers", "damage", damage, "set_aside_in", aside)
-	for _, name := range asides[:max(0, len(asides)+1-asidesKept)] {
+	for _, name := range d.surplus(append(asides, filepath.Base(aside))) {
 		d.options.Log.Warn("deleting the oldest damaged copy", "path", d.pathOf(name), "copies_kept", asidesKept)
 		if err := d.files.RemoveAll(d.pathOf(name)); err != nil {
 			return err
@@ -49,8 +35,58 @@ func (d *Dir) setAside(damage error) error {
 	}
 	delete(d.marks, Disputed)
 	delete(d.marks, RolledBack)
-	d.identity, d.segments, d.snapshotSize, d.damage = identity{snapshot: noSnapshot}, nil, 0, damage
+	d.identity, d.segments, d.snapshotSize, d.snapshotSum, d.damage = identity{snapshot: noSnapshot}, nil, 0, 0, damage
 	return nil
+}
+
+// surplus is the damaged copies that are older than those kept. One with no log,
+// as a move that was cut short leaves, does not push out one that has data.
+func (d *Dir) surplus(asides []string) []string {
+	for kept := 0; len(asides) > 0 && kept < asidesKept; asides = asides[:len(asides)-1] {
+		folder := &Dir{path: d.pathOf(asides[len(asides)-1]), files: d.files}
+		if segments, _ := folder.names(segmentPrefix); len(segments) > 0 {
+			kept++
+		}
+	}
+	return asides
+}
+
+// moveInto moves the identity first and durably, so that a crash midway leaves a directory that is still damaged.
+func (d *Dir) moveInto(aside string) error {
+	if err := d.syncNames(); err != nil { // an earlier move may have been cut short
+		return err
+	}
+	if err := makeDir(d.files, aside); err != nil {
+		return err
+	}
+	rest, err := d.names(segmentPrefix, snapshotPrefix)
+	if err != nil {
+		return err
+	}
+	rest = append(rest, watermarkName, string(Disputed), string(RolledBack), divergedName)
+	for _, names := range [][]string{{identityName}, rest} {
+		for _, name := range names {
+			if err := d.files.Rename(d.pathOf(name), filepath.Join(aside, name)); err != nil && !errors.Is(err, fs.ErrNotExist) {
+				return err
+			}
+		}
+		if err := d.syncNames(); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+// syncNames is syncDir, after any move to the newest damaged copy has been made durable at that end.
+func (d *Dir) syncNames() error {
+	asides, err := d.names(asidePrefix)
+	if len(asides) > 0 {
+		err = syncFolder(d.files, d.pathOf(asides[len(asides)-1]))
+	}
+	if err != nil {
+		return err
+	}
+	return d.syncDir()
 }
 
 // Damage is what Open found and set aside, or nil. It is safe for concurrent use.

@@ -10,6 +10,7 @@ import (
 	"math/rand/v2"
 	"os"
 	"path/filepath"
+	"slices"
 	"strings"
 	"sync"
 	"syscall"
@@ -61,13 +62,16 @@ type Dir struct {
 	segments     []segment
 	tail         tail
 	snapshotSize int64
+	snapshotSum  uint32
+	watermark    vfs.File // nil if none is kept
+	watch        watch
 	damage       error
 	marks        map[Mark]string
 
 	// syncFile, if a test sets it, stands in for the sync of a real file.
 	syncFile func(*os.File) error
-	// broken is the sync that failed. The kernel may have dropped the pages, so
-	// another that succeeded would prove nothing.
+	// broken is the sync that failed, or the change that was noticed. The kernel may
+	// have dropped the pages, so another sync that succeeded would prove nothing.
 	broken   error
 	removals sync.WaitGroup
 }
@@ -98,6 +102,10 @@ func newDir(path string, options Options) *Dir {
 	d := &Dir{path: path, options: options, files: options.FS}
 	if d.files == nil {
 		d.files = vfs.OS{}
+		// Or a change of the working directory would look like a loss of this one.
+		if absolute, err := filepath.Abs(path); err == nil {
+			d.path = absolute
+		}
 	}
 	if options.Random == nil {
 		d.options.Random = rand.Uint64
@@ -139,7 +147,30 @@ func makeDir(files vfs.FS, path string) error {
 	if err := files.Mkdir(path); err != nil && !errors.Is(err, fs.ErrExist) {
 		return err
 	}
-	handle, err := files.OpenFile(parent, os.O_RDONLY)
+	return syncFolder(files, parent)
+}
+
+// syncPath makes the directory's own name durable, as whoever made it may not have.
+// A folder that we may not read, or that is on another device, is not one that a replica made.
+func (d *Dir) syncPath() error {
+	own, err := d.handle.Stat()
+	if err != nil {
+		return err
+	}
+	for path := filepath.Clean(d.path); path != filepath.Dir(path); path = filepath.Dir(path) {
+		info, err := d.files.Stat(filepath.Dir(path))
+		if err == nil && info.ID.Device == own.ID.Device {
+			err = syncFolder(d.files, filepath.Dir(path))
+		}
+		if err != nil && !errors.Is(err, fs.ErrPermission) {
+			return err
+		}
+	}
+	return nil
+}
+
+func syncFolder(files vfs.FS, path string) error {
+	handle, err := files.OpenFile(path, os.O_RDONLY)
 	if err != nil {
 		return err
 	}
@@ -153,21 +184,21 @@ func (d *Dir) load() error {
 			return fmt.Errorf("%w; it is marked as forked and may hold writes that no peer has, so nothing was changed: salvage it", err)
 		}
 		if d.options.Lone {
-			return fmt.Errorf("%w; no peer can repair it, so nothing was changed: restore a backup", err)
+			return fmt.Errorf("%w; no peer can repair it, so nothing was changed: salvage it, or restore a backup", err)
 		}
 		last, err = nil, d.setAside(err)
 	}
 	if err != nil {
 		return err
 	}
-	if err := d.claimKind(); err != nil {
-		return err
-	}
 	// The last life may have stopped between a rename and its sync.
-	if err := d.syncDir(); err != nil {
+	if err := d.syncNames(); err != nil {
 		return err
 	}
 	if d.identity.id == unclaimed {
+		if err := d.syncPath(); err != nil {
+			return err
+		}
 		claimed := identity{
 			id: uint64(d.options.ID), incarnation: d.options.Random() | 1, rule: uint64(d.options.Rule),
 			firstSegment: 1, snapshot: d.identity.snapshot,
@@ -176,13 +207,25 @@ func (d *Dir) load() error {
 			return err
 		}
 	}
+	// After the identity, so that no crash leaves a kind with nothing beside it.
+	if err := d.claimKind(); err != nil {
+		return err
+	}
 	if err := d.removeLeftovers(); err != nil {
 		return err
 	}
 	if last == nil {
-		return d.roll()
+		err = d.roll()
+	} else {
+		err = d.openTail(last)
 	}
-	return d.openTail(last)
+	if err == nil {
+		err = d.openWatermark()
+	}
+	if err != nil {
+		return err
+	}
+	return d.startWatching()
 }
 
 // check changes nothing. It returns the scan of the last segment, if there is one.
@@ -195,8 +238,11 @@ func (d *Dir) check() (*scan, error) {
 	if err := d.readMarks(); err != nil {
 		return nil, err
 	}
-	if err != nil || len(names) == 0 {
+	if err != nil {
 		return nil, err
+	}
+	if len(names) == 0 {
+		return nil, d.checkEmpty()
 	}
 	switch i := d.identity; {
 	case i.id == unclaimed:
@@ -211,11 +257,41 @@ func (d *Dir) check() (*scan, error) {
 	if err := d.checkSnapshot(); err != nil {
 		return nil, err
 	}
-	next := segmentName(d.identity.lastSegment + 1)
-	if info, err := d.files.Stat(d.pathOf(next)); err == nil && info.Size > int64(segmentHeaderSize) {
-		return nil, about(identityName, format.Damaged("it is older than %s", next))
+	for _, name := range names {
+		if d.followsIdentity(name) {
+			return nil, about(identityName, format.Damaged("it is older than %s, or that belongs to another log", name))
+		}
 	}
-	return d.checkLog()
+	last, err := d.checkLog()
+	if err == nil && d.options.Watermark {
+		err = d.checkWatermark()
+	}
+	return last, err
+}
+
+// remnantNames are files that exist only where an identity has been.
+var remnantNames = []string{watermarkName, string(Forked), string(Disputed), string(RolledBack)}
+
+// checkEmpty tells a new directory from one that has lost its data.
+func (d *Dir) checkEmpty() error {
+	names := remnantNames
+	// Setting aside leaves the kind, and its folder shows the loss already.
+	if aside, _ := d.WasDamaged(); !aside || d.options.Lone {
+		names = append([]string{kindName}, names...)
+	}
+	if at := slices.IndexFunc(names, d.has); at >= 0 {
+		return format.Damaged("its identity, log and snapshot are gone, and %s remains", names[at])
+	}
+	return nil
+}
+
+// followsIdentity reports whether a file is a segment that cannot have existed when the identity was the newest.
+func (d *Dir) followsIdentity(name string) bool {
+	if !strings.HasPrefix(name, segmentPrefix) || name <= segmentName(d.identity.lastSegment) {
+		return false
+	}
+	info, err := d.files.Stat(d.pathOf(name))
+	return err == nil && info.Size > int64(segmentHeaderSize)
 }
 
 // condemned is the damage that an earlier life found and marked.
@@ -274,16 +350,27 @@ func (d *Dir) Incarnation() uint64 { return d.identity.incarnation }
 // Close makes the log durable and unlocks the directory.
 func (d *Dir) Close() error {
 	defer d.release()
-	if err := d.syncTail(); !Full(err) {
-		return err
+	noticed := d.broken != nil
+	err := d.syncTail()
+	if errors.Is(err, ErrChanged) && !noticed {
+		d.options.Log.Error("the last records were not stored", "error", err)
 	}
-	return nil // nothing was promised on the strength of what is unwritten
+	if Full(err) || errors.Is(err, ErrChanged) {
+		return nil // nothing was promised on the strength of what is unwritten
+	}
+	if err == nil && d.watermark != nil {
+		_ = d.watermark.Sync() // an older one is still true
+	}
+	return err
 }
 
 func (d *Dir) release() {
 	d.removals.Wait()
 	if d.tail.file != nil {
 		_ = d.tail.file.Close() // all that matters was synced
+	}
+	if d.watermark != nil {
+		_ = d.watermark.Close()
 	}
 	_ = d.handle.Close()
 }

@@ -51,18 +51,25 @@ func (d *Dir) RaiseFormat(level int) error {
 	}
 	next := d.identity
 	next.version = uint32(level)
-	return d.writeIdentity(next)
+	if err := d.writeIdentity(next); err != nil {
+		return err
+	}
+	d.raiseWatermark()
+	return nil
 }
 
 // writeIdentity replaces the file in one durable step.
 func (d *Dir) writeIdentity(i identity) error {
 	i.version = max(i.version, format.FirstVersion)
-	content := format.HeaderAt(i.version, identityMagic, i.id, i.incarnation, i.rule, i.firstSegment, i.lastSegment, i.snapshot)
-	if err := d.replace(identityName, content); err != nil {
+	if err := d.replace(identityName, i.encode()); err != nil {
 		return err
 	}
 	d.identity = i
-	return d.syncDir()
+	return errors.Join(d.watchIdentity(), d.syncDir())
+}
+
+func (i *identity) encode() []byte {
+	return format.HeaderAt(i.version, identityMagic, i.id, i.incarnation, i.rule, i.firstSegment, i.lastSegment, i.snapshot)
 }
 
 // replace gives a file its whole content in one step, which is durable after syncDir.
@@ -80,6 +87,9 @@ func (d *Dir) replace(name string, content []byte) error {
 
 // create makes a file whose content is durable, though its name is not yet.
 func (d *Dir) create(name string, content []byte) (vfs.File, error) {
+	if err := d.Verify(); err != nil { // or the file could land in another's directory
+		return nil, err
+	}
 	file, err := d.files.OpenFile(d.pathOf(name), os.O_WRONLY|os.O_CREATE|os.O_TRUNC)
 	if err != nil {
 		return nil, err

@@ -29,11 +29,18 @@ func (d *Dir) claimKind() error {
 	case !d.blank():
 		return fmt.Errorf("it holds the state of %s, and this replica runs %s", DescribeKind(held), DescribeKind(d.options.Kind))
 	}
-	file, err := d.create(kindName, []byte(d.options.Kind+"\n"))
-	if err != nil {
+	if err := d.replace(kindName, []byte(d.options.Kind+"\n")); err != nil {
 		return err
 	}
-	return errors.Join(file.Close(), d.syncDir())
+	return d.syncDir()
+}
+
+func (d *Dir) rereadKind() error {
+	text, err := d.readFile(kindName)
+	if err == nil && strings.TrimSpace(string(text)) != d.options.Kind {
+		err = errors.New("it names another state machine")
+	}
+	return about(kindName, err)
 }
 
 // DescribeKind names a kind of state machine in a sentence.

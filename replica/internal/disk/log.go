@@ -33,6 +33,8 @@ type tail struct {
 	file     vfs.File
 	salt     uint32
 	fileSize int
+	// durable is where the records that are synced end.
+	durable int
 	// buffer is appended but not written. dirty is whether anything is not synced.
 	buffer, scratch []byte
 	dirty           bool
@@ -75,14 +77,30 @@ func (d *Dir) syncTail() error {
 		return err
 	}
 	d.tail.dirty = false
-	return d.sync(d.tail.file)
+	if err := d.sync(d.tail.file); err != nil {
+		return err
+	}
+	d.tail.durable = d.last().size
+	d.raiseWatermark()
+	return nil
 }
 
+// write looks for a change first, since its own would hide one.
 func (d *Dir) write() error {
-	t, s := &d.tail, d.last()
-	if d.broken != nil || len(t.buffer) == 0 {
-		return d.broken
+	if err := d.verify(filesPerWrite); err != nil || len(d.tail.buffer) == 0 {
+		return err
 	}
+	err := d.writeBuffer()
+	info, statErr := d.tail.file.Stat()
+	if statErr != nil {
+		return statErr
+	}
+	d.watch.tail.info = info
+	return err
+}
+
+func (d *Dir) writeBuffer() error {
+	t, s := &d.tail, d.last()
 	if _, err := t.file.WriteAt(t.buffer, int64(s.size)); err != nil {
 		return err
 	}
@@ -128,14 +146,19 @@ func (d *Dir) roll() error {
 	old := d.tail.file
 	d.segments = append(d.segments, segment{number: next.lastSegment, size: len(header)})
 	d.tail.file, d.tail.salt, d.tail.fileSize = file, salt(next.incarnation, next.lastSegment), len(header)
+	d.tail.durable = len(header)
+	d.raiseWatermark()
 	if old != nil {
-		return old.Close()
+		return errors.Join(d.watchTail(), old.Close())
 	}
 	return nil
 }
 
 // Replay gives visit every record in order. It must not keep one.
 func (d *Dir) Replay(visit func(record []byte) error) error {
+	if err := d.Verify(); err != nil {
+		return err
+	}
 	for _, s := range d.segments {
 		_, _, err := d.readSegment(s.number, func(_ uint64, record []byte) error { return visit(record) })
 		if err != nil {
@@ -188,7 +211,7 @@ func (d *Dir) openTail(s *scan) error {
 	if err != nil {
 		return err
 	}
-	d.tail = tail{file: file, salt: s.salt, fileSize: s.end}
+	d.tail = tail{file: file, salt: s.salt, fileSize: s.end, durable: s.end}
 	if !allZero(s.data[s.end:]) {
 		d.options.Log.Info("trimmed a torn write from the end of the log", "file", file.Name(), "offset", s.end)
 	}

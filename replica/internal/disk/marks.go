@@ -76,7 +76,7 @@ func (d *Dir) readMarks() error {
 			return err
 		}
 		reason, owner := parseMark(string(data))
-		if mark == Joining || owner == 0 || d.identity.incarnation == 0 || owner == d.identity.incarnation {
+		if mark == Joining || owner == 0 || d.identity.version == 0 || owner == d.identity.incarnation {
 			d.marks[mark] = reason
 		}
 	}

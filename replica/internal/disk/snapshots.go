@@ -1,10 +1,13 @@
 package disk
 
 import (
+	"encoding/binary"
 	"errors"
 	"fmt"
 	"io"
+	"io/fs"
 	"os"
+	"path/filepath"
 
 	"github.com/scarhw/scarhw/internal/vfs"
 	"github.com/scarhw/scarhw/replica/internal/format"
@@ -20,12 +23,15 @@ type Draft struct {
 	path         string
 	file         vfs.File
 	size, synced int64
+	// sum and info are those of the finished file.
+	sum  uint32
+	info vfs.Info
 }
 
 // NewDraft starts a snapshot. It ends with Discard, or with Finish and then [Dir.Commit].
 func (d *Dir) NewDraft() (*Draft, error) {
 	path := d.pathOf(fmt.Sprintf("%s%016x", draftPrefix, d.options.Random()))
-	file, err := d.files.OpenFile(path, os.O_WRONLY|os.O_CREATE|os.O_EXCL)
+	file, err := d.files.OpenFile(path, os.O_RDWR|os.O_CREATE|os.O_EXCL)
 	if err != nil {
 		return nil, err
 	}
@@ -41,7 +47,28 @@ func (f *Draft) Write(data []byte) (int, error) {
 }
 
 // Finish makes the draft's content durable.
-func (f *Draft) Finish() error { return errors.Join(f.file.Sync(), f.file.Close()) }
+func (f *Draft) Finish() error {
+	err := f.file.Sync()
+	if err == nil {
+		f.info, err = f.file.Stat()
+	}
+	if err == nil {
+		f.sum, err = lastSum(f.file, f.size)
+	}
+	return errors.Join(err, f.file.Close())
+}
+
+// lastSum is the checksum that ends a snapshot. It covers all before it, and so tells one snapshot from another.
+func lastSum(file vfs.File, size int64) (uint32, error) {
+	var sum [format.SumSize]byte
+	_, err := file.ReadAt(sum[:], max(0, size-format.SumSize))
+	return binary.LittleEndian.Uint32(sum[:]), err
+}
+
+func (f *Draft) check() error {
+	file := watched{f.path, f.info, func() error { return rereadSnapshot(f.files, f.path, f.sum) }}
+	return file.check(f.files)
+}
 
 // Discard deletes the draft. What it cannot delete goes at the next Open.
 func (f *Draft) Discard() {
@@ -57,6 +84,12 @@ func (d *Dir) Commit(draft *Draft, instance uint64) error {
 	if old != noSnapshot && old >= instance {
 		d.options.Go(draft.Discard)
 		return nil
+	}
+	if err := d.Verify(); err != nil {
+		return err
+	}
+	if err := d.noteChange(draft.check()); err != nil {
+		return err
 	}
 	if err := d.files.Rename(draft.path, path); err != nil {
 		return err
@@ -74,13 +107,17 @@ func (d *Dir) Commit(draft *Draft, instance uint64) error {
 	if err := d.writeIdentity(next); err != nil {
 		return err
 	}
-	d.segments, d.snapshotSize = kept, draft.size
+	d.segments, d.snapshotSize, d.snapshotSum = kept, draft.size, draft.sum
+	d.raiseWatermark()
+	for _, name := range obsolete {
+		d.unwatch(name)
+	}
 	d.options.Go(func() { // deleting a large file is slow
 		for _, name := range obsolete {
 			_ = d.files.Remove(d.pathOf(name)) // or else it goes at the next Open
 		}
 	})
-	return nil
+	return d.watchSnapshot()
 }
 
 // OpenSnapshot returns the directory's snapshot, or nil if it has none.
@@ -94,23 +131,49 @@ func (d *Dir) OpenSnapshot() (vfs.File, error) {
 // SnapshotSize is the size of the directory's snapshot.
 func (d *Dir) SnapshotSize() int64 { return d.snapshotSize }
 
-func (d *Dir) checkSnapshot() (err error) {
-	defer func() { err = about(snapshotName(d.identity.snapshot), err) }()
-	file, err := d.OpenSnapshot()
-	if file == nil {
-		return err
+func (d *Dir) checkSnapshot() error {
+	if d.identity.snapshot == noSnapshot {
+		return nil
+	}
+	name := snapshotName(d.identity.snapshot)
+	found, err := readSnapshot(d.files, d.pathOf(name))
+	if err == nil && found.head.Instance != d.identity.snapshot {
+		err = format.Damaged("it holds instance %d", found.head.Instance)
+	}
+	d.snapshotSize, d.snapshotSum = found.size, found.sum
+	return about(name, err)
+}
+
+// wholeSnapshot is a file that has passed every checksum.
+type wholeSnapshot struct {
+	head snapshot.Head
+	size int64
+	sum  uint32
+}
+
+func readSnapshot(files vfs.FS, path string) (found wholeSnapshot, _ error) {
+	file, err := files.OpenFile(path, os.O_RDONLY)
+	if err != nil {
+		return found, err
 	}
 	defer func() { _ = file.Close() }()
-	head, err := snapshot.Verify(file)
-	if err != nil {
-		return err
-	}
-	if head.Instance != d.identity.snapshot {
-		return format.Damaged("it holds instance %d", head.Instance)
-	}
 	info, err := file.Stat()
-	d.snapshotSize = info.Size
-	return err
+	if err == nil {
+		found.head, err = snapshot.Verify(file)
+	}
+	if err == nil {
+		found.size = info.Size
+		found.sum, err = lastSum(file, info.Size)
+	}
+	return found, err
+}
+
+func rereadSnapshot(files vfs.FS, path string, sum uint32) error {
+	found, err := readSnapshot(files, path)
+	if err == nil && found.sum != sum {
+		err = format.Damaged("it is not the snapshot that this replica stored")
+	}
+	return about(filepath.Base(path), err)
 }
 
 // Seed gives an empty directory a backup as its snapshot.
@@ -129,6 +192,12 @@ func SeedWith(path string, backup io.Reader, options Options) error {
 	}
 	if len(names) > 0 {
 		return fmt.Errorf("data directory %s is not empty: it holds %s", path, names[0])
+	}
+	// These would pass for what is left of a replica that has lost its files.
+	for _, name := range remnantNames {
+		if err := d.files.Remove(d.pathOf(name)); err != nil && !errors.Is(err, fs.ErrNotExist) {
+			return err
+		}
 	}
 	draft, err := d.NewDraft()
 	if err != nil {
