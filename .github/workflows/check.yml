@@ -9,6 +9,22 @@ permissions:
   contents: read
 
 jobs:
+  promises:
+    runs-on: ubuntu-24.04
+    timeout-minutes: 20
+    steps:
+      - uses: actions/checkout@v4
+        with:
+          fetch-depth: 0 # the releases are built from the history
+      - uses: actions/setup-go@v5
+        with:
+          go-version-file: go.mod
+      - uses: actions/setup-java@v4
+        with:
+          distribution: temurin
+          java-version: "17"
+      - run: make promises
+
   check:
     runs-on: ubuntu-24.04
     timeout-minutes: 45

@@ -1,6 +1,7 @@
 package local
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -33,6 +34,8 @@ type Replica struct {
 	// Data is a directory, and Log and Trace are files. Without Data it is memory-only.
 	Data, Log, Trace string
 	Flags            []string
+	// Release, if set, is the binary of a release, which runs in place of the cluster's.
+	Release string
 	// Redis is its back end, if it has one.
 	Redis *Redis
 	// Access is what a client needs beside the address.
@@ -79,7 +82,7 @@ func (r *Replica) Start() error {
 	if r.Running() {
 		return fmt.Errorf("%v is running already", r)
 	}
-	command := exec.Command(r.binary, r.args()...)
+	command := exec.Command(cmp.Or(r.Release, r.binary), r.args()...)
 	command.Env = Environ()
 	p, err := spawn(command, r.Log, r.Within)
 	if err != nil {

@@ -1,4 +1,4 @@
-// Package localtest gives tests the scarhw binary and certificates.
+// Package localtest gives tests the scarhw binary, the releases, and certificates.
 package localtest
 
 import (
