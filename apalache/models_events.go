@@ -162,7 +162,7 @@ func registerInstances() {
 
 var poptobSafety = []string{
 	"NoDuplication", "NoCreation", "UniformAgreement", "UniformTotalOrder", "SenderOrder",
-	"OneOfferPerInstance", "MarksRise", "SomeoneVotes",
+	"OneOfferPerInstance", "MarksRise", "SomeoneVotes", "OnlyVotersOffer",
 }
 
 func registerPoptob() {
@@ -195,6 +195,22 @@ func registerPoptob() {
 		wipes.swap("Votes", "VotesById").breaks("wiped-votes", "OneOfferPerInstance"),
 		members.sized(members.size, settings{"Movers": "{1}"}).swap("Reseated", "RemoveAnyone").breaks("last-voter", "SomeoneVotes"),
 		members.sized(members.size, settings{"Offerers": "{1, 2}"}).breaks("reaches-new-voter", "NoNewVoter"),
+	)
+
+	observers := base.swap("FirstObservers", "SecondObserves").sized("N=2, 1 observer, 2 instances, 2 batches, 1 restart",
+		settings{"Senders": "{2}", "Offerers": "{1, 2}", "Restarting": "{2}", "Ops": `{"promote"}`, "Movers": "{2}"})
+	roles := base.sized("N=1 to 2, 3 instances, 2 changes of role", settings{"LastInstance": "3", "Founders": "{1}",
+		"Ops": `{"observe", "admit", "promote", "demote", "remove"}`, "Movers": "{1, 2}"})
+	demotion := observers.sized("N=2, 1 observer, 1 change",
+		settings{"Senders": "{1}", "MaxBatches": "1", "Restarting": "{}", "Ops": `{"demote", "remove"}`, "Movers": "{1}"})
+	register(
+		observers.holds("observers", poptobSafety...),
+		long(roles.holds("roles", poptobSafety...)),
+		long(demotion.holds("demotion", poptobSafety...)),
+		observers.swap("MayBroadcast", "ObserverUnfenced").breaks("unfenced-observer", "MarksRise"),
+		long(observers.swap("Votes", "VotesIfSeated").breaks("voting-observer", "OnlyVotersOffer")),
+		long(demotion.swap("OthersVote", "OthersSeated").breaks("only-observers", "SomeoneVotes")),
+		long(observers.breaks("reaches-a-promotion", "NoPromotedObserver")),
 	)
 
 	late := base.sized("N=3, 3 instances, 2 batches, 1 restart",

@@ -8,6 +8,7 @@
 (* installs an earlier state. An incarnation is one life of its disk.      *)
 (* In place of the paper's growing `delivered` set, a ledger keeps each    *)
 (* replica's last delivered batch; a sender has one batch out at a time.   *)
+(* An observer is a member that broadcasts and delivers, but has no vote.  *)
 (***************************************************************************)
 EXTENDS Integers, FiniteSets
 
@@ -16,7 +17,7 @@ EXTENDS Integers, FiniteSets
   @typeAlias: batch = { origin: Int, session: Int, seq: Int, digest: Str, change: $change };
   @typeAlias: mark = { origin: Int, session: Int, seq: Int };
   @typeAlias: seat = { id: Int, incarnation: Str };
-  @typeAlias: ledger = { seats: Set($seat), marks: Set($mark) };
+  @typeAlias: ledger = { seats: Set($seat), observers: Set(Int), marks: Set($mark) };
   @typeAlias: process = { id: Int, incarnation: Str, at: Int, session: Int, seq: Int };
   @typeAlias: offer = { instance: Int, by: Int, batches: Set($batch) };
 *)
@@ -52,14 +53,23 @@ NewProcess(id, incarnation) ==
     [id |-> id, incarnation |-> incarnation, at |-> 0, session |-> 0, seq |-> 0]
 
 \* @type: $ledger => Set(Int);
-Voters(ledger) == {s.id : s \in {seat \in ledger.seats : seat.incarnation # Vacant}}
+Observers(ledger) == IF "observers" \in DOMAIN ledger THEN ledger.observers ELSE {}
 
-\* A wiped replica is a new incarnation, so it has no vote until it is admitted.
+\* @type: $ledger => Set($seat);
+VotingSeats(ledger) == {s \in ledger.seats : s.incarnation # Vacant /\ s.id \notin Observers(ledger)}
+
+\* @type: $ledger => Set(Int);
+Voters(ledger) == {s.id : s \in VotingSeats(ledger)}
+
+\* A wiped replica is a new incarnation, so it has no seat until it is admitted.
 \* @type: Int => Bool;
-Votes(p) ==
+Seated(p) ==
     LET self == processes[p] IN
     /\ self.at \in DOMAIN ledgers
     /\ [id |-> self.id, incarnation |-> self.incarnation] \in ledgers[self.at].seats
+
+\* @type: Int => Bool;
+Votes(p) == Seated(p) /\ processes[p].id \notin Observers(ledgers[processes[p].at])
 
 \* @type: $batch => $mark;
 MarkOf(b) == [origin |-> b.origin, session |-> b.session, seq |-> b.seq]
@@ -80,25 +90,40 @@ Deliveries(ledger, decided) ==
     IN  {b \in newest : \/ b.change = NoChange
                         \/ \A c \in newest : c.change # NoChange => c.origin >= b.origin}
 
-\* A change that does not fit the seats is delivered, and does nothing.
-\* @type: (Set($seat), $change) => Set($seat);
-Reseated(seats, c) ==
-    LET others == {s \in seats : s.id # c.id} IN
-    IF c.op = "add" /\ others = seats
-    THEN seats \cup {[id |-> c.id, incarnation |-> Vacant]}
-    ELSE IF c.op = "admit" /\ [id |-> c.id, incarnation |-> c.previous] \in seats
-    THEN others \cup {[id |-> c.id, incarnation |-> c.incarnation]}
-    ELSE IF c.op = "remove" /\ \E s \in others : s.incarnation # Vacant
-    THEN others
-    ELSE seats
+\* @type: ($ledger, Int) => Bool;
+OthersVote(ledger, id) == Voters(ledger) \ {id} # {}
+
+\* A change that does not fit the seats is delivered, and does nothing. The
+\* changes "raise", "rewind", "quota" and "move" are not about the seats.
+\* @type: ($ledger, $change) => Set($seat);
+Reseated(ledger, c) ==
+    LET seats == ledger.seats
+        others == {s \in seats : s.id # c.id}
+    IN  IF c.op \in {"add", "observe"} /\ others = seats
+        THEN seats \cup {[id |-> c.id, incarnation |-> Vacant]}
+        ELSE IF c.op = "admit" /\ [id |-> c.id, incarnation |-> c.previous] \in seats
+        THEN others \cup {[id |-> c.id, incarnation |-> c.incarnation]}
+        ELSE IF c.op = "remove" /\ OthersVote(ledger, c.id)
+        THEN others
+        ELSE seats
+
+\* @type: ($ledger, $change) => Set(Int);
+ObserversAfter(ledger, c) ==
+    LET isMember == \E s \in ledger.seats : s.id = c.id IN
+    IF (c.op = "observe" /\ ~isMember) \/ (c.op = "demote" /\ isMember /\ OthersVote(ledger, c.id))
+    THEN Observers(ledger) \cup {c.id}
+    ELSE IF c.op \in {"promote", "remove"}
+    THEN Observers(ledger) \ {c.id}
+    ELSE Observers(ledger)
 
 \* @type: ($ledger, Set($batch)) => $ledger;
 LedgerAfter(ledger, delivered) ==
-    LET changes == {b \in delivered : b.change # NoChange} IN
-    [seats |-> IF changes = {} THEN ledger.seats
-               ELSE UNION {Reseated(ledger.seats, b.change) : b \in changes},
-     marks |-> {m \in ledger.marks : \A b \in delivered : b.origin # m.origin}
-               \cup {MarkOf(b) : b \in delivered}]
+    LET changes == {b \in delivered : b.change # NoChange}
+        observers == IF changes = {} THEN Observers(ledger) ELSE UNION {ObserversAfter(ledger, b.change) : b \in changes}
+        after == [ledger EXCEPT
+                    !.seats = IF changes = {} THEN @ ELSE UNION {Reseated(ledger, b.change) : b \in changes},
+                    !.marks = {m \in @ : \A b \in delivered : b.origin # m.origin} \cup {MarkOf(b) : b \in delivered}]
+    IN  IF observers = Observers(ledger) THEN after ELSE [after EXCEPT !.observers = observers]
 
 \* @type: (Int -> a, Int, a) => (Int -> a);
 Extended(f, k, v) == [i \in DOMAIN f \cup {k} |-> IF i = k THEN v ELSE f[i]]
@@ -124,7 +149,7 @@ NextBatch(p, digest, change) ==
 \* @type: (Int, $batch) => Bool;
 Broadcast(p, b) ==
     LET self == processes[p] IN
-    /\ Votes(p)
+    /\ Seated(p)
     /\ b = NextBatch(p, b.digest, b.change)
     /\ self.seq > 0 =>
          [origin |-> self.id, session |-> self.session, seq |-> self.seq] \in ledgers[self.at].marks

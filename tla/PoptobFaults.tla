@@ -2,6 +2,9 @@
 \* A model that must fail puts one of these in the place of a definition.
 EXTENDS PoptobSystem
 
+\* For FirstObservers. This one is no fault.
+SecondObserves == {2}
+
 \* For FenceAtRestart.
 \* @type: Int => Int;
 NoFence(p) == 0
@@ -12,7 +15,19 @@ StoreNothing(p) == UNCHANGED stored
 
 \* For MayBroadcast: the fence holds back offers alone.
 \* @type: Int => Bool;
-BroadcastBehindFence(p) == Votes(p) /\ NothingOut(p)
+BroadcastBehindFence(p) == Seated(p) /\ NothingOut(p)
+
+\* For MayBroadcast: an observer makes no offers, and so is given no fence.
+\* @type: Int => Bool;
+ObserverUnfenced(p) == Seated(p) /\ (Votes(p) => PastFence(p)) /\ NothingOut(p)
+
+\* For OthersVote: an observer counts as a voter that is left.
+\* @type: ($ledger, Int) => Bool;
+OthersSeated(ledger, id) == \E s \in ledger.seats : s.id # id /\ s.incarnation # Vacant
+
+\* For Votes: an observer offers too.
+\* @type: Int => Bool;
+VotesIfSeated(p) == Seated(p)
 
 \* For Votes: a wiped replica votes at once.
 \* @type: Int => Bool;
@@ -41,7 +56,7 @@ OwnState(p, q) == applied[p]
 OwnFirst(p, b) == IF b.origin = p THEN 0 ELSE b.origin
 
 \* For Reseated: the last voter can be removed.
-\* @type: (Set($seat), $change) => Set($seat);
-RemoveAnyone(seats, c) == {s \in seats : s.id # c.id}
+\* @type: ($ledger, $change) => Set($seat);
+RemoveAnyone(ledger, c) == {s \in ledger.seats : s.id # c.id}
 
 =============================================================================

@@ -10,7 +10,7 @@
 (* keep only the marks. If the step settles, cut the offers down to the    *)
 (* kept batches that it delivers. The lemmas still hold, and the smaller   *)
 (* state has the same step and the same breach. No lemma reads a seat, an  *)
-(* incarnation, a change or a settled ledger, so a few stand for all.      *)
+(* incarnation, a role, a change or a settled ledger: a few stand for all. *)
 (***************************************************************************)
 EXTENDS PoptobFaults
 
@@ -68,7 +68,7 @@ BatchOf(origin, session, seq, digest, removes) ==
 
 \* @type: (Set(Int), Set(Int), Int -> Int, Int -> Int) => $ledger;
 LedgerOf(seated, marked, session, seq) ==
-    [seats |-> {[id |-> p, incarnation |-> "old"] : p \in seated},
+    [seats |-> {[id |-> p, incarnation |-> "old"] : p \in seated}, observers |-> {},
      marks |-> {[origin |-> p, session |-> session[p], seq |-> seq[p]] : p \in marked}]
 
 AnyLedgers ==

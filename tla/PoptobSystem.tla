@@ -35,7 +35,7 @@ CONSTANTS
     Restarting,
     \* @type: Set(Int);
     Wiped,
-    \* The changes that a batch may ask for: some of "add", "admit" and "remove".
+    \* The changes that a batch may ask for: some of "add", "observe", "admit", "promote", "demote" and "remove".
     \* @type: Set(Str);
     Ops,
     \* The replicas that a change may be about.
@@ -60,9 +60,14 @@ VARIABLES
     \* @type: Int;
     faults
 
+\* A model may start with observers, to spare the instances that would add and admit them.
+\* @type: Set(Int);
+FirstObservers == {}
+
 Init ==
     /\ processes = [p \in Replicas |-> [NewProcess(p, "old") EXCEPT !.at = IF p \in Founders THEN 1 ELSE 0]]
-    /\ ledgers = [k \in {1} |-> [seats |-> {[id |-> p, incarnation |-> "old"] : p \in Founders}, marks |-> {}]]
+    /\ ledgers = [k \in {1} |-> [seats |-> {[id |-> p, incarnation |-> "old"] : p \in Founders},
+                                 observers |-> FirstObservers, marks |-> {}]]
     /\ log = [k \in {} |-> {}]
     /\ sent = {}
     /\ offers = {}
@@ -82,7 +87,7 @@ Number(b) == IF b.digest = "first" THEN 1 ELSE IF b.digest = "second" THEN 2 ELS
 \* Any change may be asked for at any time, whether it fits the seats or not.
 \* @type: Set($change);
 Changes ==
-    LET all == {[NoChange EXCEPT !.op = op, !.id = p] : op \in {"add", "remove"}, p \in Movers}
+    LET all == {[NoChange EXCEPT !.op = op, !.id = p] : op \in Ops \ {"admit"}, p \in Movers}
                \cup {[op |-> "admit", id |-> p, incarnation |-> processes[p].incarnation,
                       previous |-> IF processes[p].incarnation = "old" THEN Vacant ELSE "old"] : p \in Movers}
     IN  {NoChange} \cup {c \in all : c.op \in Ops}
@@ -99,7 +104,7 @@ NothingOut(p) ==
     self.seq > 0 => [origin |-> p, session |-> self.session, seq |-> self.seq] \in ledgers[self.at].marks
 
 \* @type: Int => Bool;
-MayBroadcast(p) == Votes(p) /\ PastFence(p) /\ NothingOut(p)
+MayBroadcast(p) == Seated(p) /\ PastFence(p) /\ NothingOut(p)
 
 \* Instance k - 1 is on disk before a process offers or broadcasts in k. More
 \* may be, which only raises the fence.
@@ -219,6 +224,12 @@ SenderOrder ==
             /\ d.batch.seq > 1 => \E e \in earlier : Number(e.batch) = Number(d.batch) - 1
 
 SomeoneVotes == \A k \in DOMAIN ledgers : Voters(ledgers[k]) # {}
+
+OnlyVotersOffer == \A o \in offers : o.by \in Voters(ledgers[o.instance])
+
+\* Must fail: an observer's batch is carried, and the observer restarts, is promoted and offers.
+NoPromotedObserver ==
+    \A p \in FirstObservers : ~(joined[p] /\ fence[p] > 0 /\ \E d \in applied[p] : d.batch.origin = p)
 
 \* Must fail: the bounds do let a batch be decided and delivered.
 NobodyDelivers == \A p \in Replicas : applied[p] = {}
