@@ -6,87 +6,23 @@
 (* The variables hold one instance at a time, so that a step costs the     *)
 (* same however long the run. A long run comes in segments, each judged    *)
 (* from a given state, which the segment before it must be found to reach. *)
+(* Where Go gives a hint, a wrong one can only make a good run fail.       *)
 (***************************************************************************)
-EXTENDS Recovery, Poptob, Reads, Sequences, TLC
-
-(*
-  An event has only the fields that its kind uses. `life` is its process, and
-  `offset` its recorded instance less the one that the variables hold.
-  @typeAlias: carried = { instance: Int, ledger: $ledger, processes: Int -> $process,
-                          sent: Set($batch) };
-  @typeAlias: event = { kind: Str, life: Int, offset: Int, lost: Bool,
-      id: Int, incarnation: Str, rule: Str, layer: Str, session: Int, seq: Int,
-      cluster: Str, seats: Set($seat), marks: Set($mark),
-      value: $value, from: Int, round: Int, state: $state, to: Set(Int),
-      ballot: Int, vote: $vote, quorum: Set(Int), values: Set($value), by: Set(Int),
-      deferred: Set(Int), batches: Seq($batch), query: Str, upTo: Int, answers: Set($answer),
-      votedAhead: Int, gone: Set(Int), carried: $carried };
-  @typeAlias: segment = { layer: Str, cluster: Str, horizon: Int, carried: $carried,
-                          first: Int, last: Int };
-*)
-PopucTraceAliases == TRUE
-
-CONSTANTS
-    \* A segment is the events from its first to its last.
-    \* @type: Seq($segment);
-    Segments,
-    \* @type: Int => $event;
-    Event(_)
+EXTENDS PopucTraceCensus, PopucTraceReads
 
 VARIABLES
-    \* @type: Int;
-    segment,
-    \* The event to be judged next.
-    \* @type: Int;
-    cursor,
-    \* @type: Int;
-    instance,
     \* The lives that have decided or learned in this instance, and so may deliver.
     \* @type: Set(Int);
     informed,
     \* The proposers whose offers this instance's decision passes over.
     \* @type: Set(Int);
-    deferred
-
-\* @type: <<Int, Int>>;
-Position == <<segment, cursor>>
-
-HasLog == Segments[segment].layer = "poptob"
-
-\* @type: $event => Int;
-Self(e) == processes[e.life].id
-
-\* @type: Seq($batch) => Set($batch);
-SetOf(batches) == {batches[i] : i \in DOMAIN batches}
-
-\* @type: (Int -> a, Set(Int)) => (Int -> a);
-Restricted(f, keys) == [k \in DOMAIN f \cap keys |-> f[k]]
-
-\* @type: (Str, a) => <<Str, Int, Int, Str, a>>;
-Line(tag, x) == <<"scarhw", segment, cursor, tag, x>>
-
-\* @type: (Str, a) => Bool;
-Say(tag, x) == PrintT(ToString(Line(tag, x)))
-
-\* These two are plain conditions that say so when they are false.
-\* @type: (Str, Bool) => Bool;
-Require(name, holds) == IF holds THEN TRUE ELSE ~Say("guard", name)
-
-\* @type: (Str, a, a) => Bool;
-Same(name, expected, recorded) ==
-    IF expected = recorded THEN TRUE
-    ELSE ~(Say("field", name) /\ Say("expected", expected) /\ Say("recorded", recorded))
+    deferred,
+    \* The batches that are set aside while an older broadcast is judged.
+    \* @type: Set($batch);
+    withheld
 
 -----------------------------------------------------------------------------
 \* The rounds and ballots of an instance.
-
-\* @type: $event => Bool;
-IsHere(e) ==
-    /\ Require("the life has installed a state", processes[e.life].at > 0)
-    /\ Same("instance", processes[e.life].at, instance + e.offset)
-
-\* @type: $event => Bool;
-IsVoter(e) == IsHere(e) /\ Require("Votes(p): the replica's incarnation has a seat", Votes(e.life))
 
 \* @type: ($event, $state) => Bool;
 Sends(e, s) == Same("to", Recipients(Self(e), s), e.to)
@@ -122,11 +58,29 @@ InstanceStep(e) ==
       [] e.kind = "promise" -> Promise(p, e.ballot) /\ Same("vote", VoteOf(p), e.vote)
       [] e.kind = "accept" -> OwnsBallot(e) /\ Accept(e.ballot, e.quorum, e.values)
       [] e.kind = "acknowledge" -> WasAccepted(e) /\ Acknowledge(p, AcceptOf(e))
-      [] e.kind = "restart" ->
-           Same("ballot", promised[p], e.ballot) /\ Same("vote", VoteOf(p), e.vote) /\ Restart(p)
+
+\* @type: $event => Bool;
+IsHinted(e) ==
+    Require("hint: the life's last vote",
+            \/ instance <= LifeOf(e).lastVote
+            \/ \E p \in {Self(e)} : VoteOf(p)' = VoteOf(p))
+
+\* A disk that was rolled back shows less than it had. That is no fault if it never takes part again.
+\* @type: $event => Bool;
+RestartStep(e) ==
+    LET p == Self(e) IN
+    /\ IsSeated(e)
+    /\ IF LifeOf(e).format > 1 /\ LifeOf(e).silent
+       THEN Require("the disk shows no more than it had",
+                    e.ballot <= promised[p] /\ (e.vote = VoteOf(p) \/ Outranks(VoteOf(p), e.vote)))
+       ELSE Same("ballot", promised[p], e.ballot) /\ Same("vote", VoteOf(p), e.vote)
+    /\ Restart(p)
+
+\* @type: $event => Bool;
+End(e) == processes' = [processes EXCEPT ![e.life].at = Ended] /\ UNCHANGED <<ledgers, log, sent, offers>>
 
 \* A crash came between this vote's record and its sync, so nobody heard of it.
-\* It must have been possible, and the replica's restart must show no sign of it.
+\* It must have been possible, it ends the life, and a restart must show no sign of it.
 \* @type: $event => Bool;
 LostVote(e) ==
     LET p == Self(e) IN
@@ -135,7 +89,7 @@ LostVote(e) ==
                           \/ promised'[p] # promised[p]
                           \/ accepted'[p] # accepted[p]
                           \/ state'[p].lockRound # state[p].lockRound)
-    /\ UNCHANGED <<roundVars, ballotVars>>
+    /\ End(e) /\ UNCHANGED <<roundVars, ballotVars>>
 
 \* @type: $event => Bool;
 ProposeStep(e) ==
@@ -174,15 +128,17 @@ StartStep(e) ==
     /\ Same("rule", Rule, e.rule) /\ Same("layer", Segments[segment].layer, e.layer)
     /\ e.seq > 0 => e.session < Segments[segment].horizon
     /\ processes' = Extended(processes, e.life,
-                             [NewProcess(e.id, e.incarnation) EXCEPT !.session = e.session, !.seq = e.seq])
+                             [NewProcess(DiskOf(e).id, DiskOf(e).incarnation)
+                                EXCEPT !.session = e.session, !.seq = e.seq])
     /\ UNCHANGED <<ledgers, log, sent, offers>>
 
 \* @type: $event => Bool;
 InstallStep(e) ==
-    /\ Install(e.life, instance + e.offset)
+    /\ GoesOn(e) /\ Install(e.life, instance + e.offset)
     /\ Same("cluster", Segments[segment].cluster, e.cluster)
     /\ Same("seats", ledgers[instance].seats, e.seats)
     /\ Same("marks", IF HasLog THEN ledgers[instance].marks ELSE {}, e.marks)
+    /\ ShowsClock(e, clock.level, clock.time)
 
 \* @type: $event => Bool;
 DeliverStep(e) ==
@@ -193,29 +149,12 @@ DeliverStep(e) ==
                \A i \in 2..Len(e.batches) : e.batches[i - 1].origin < e.batches[i].origin)
     /\ Same("seats", IF \E b \in log[instance] : b.change # NoChange THEN ledgers[instance + 1].seats ELSE {},
             e.seats)
-
-\* @type: Int => Bool;
-Voted(p) == IF Rule = "paper" THEN state[p].phase # "idle" ELSE VoteOf(p) # NoVote
-
-\* A vote of an earlier life in a later instance has yet to be judged, so the event brings it along.
-\* @type: $event => Int;
-LastVote(e) == IF e.votedAhead > 0 THEN instance + e.votedAhead ELSE IF Voted(Self(e)) THEN instance ELSE 0
+    /\ e.seats # {} => ShowsClock(e, LevelAfter, TimeAfter)
 
 \* @type: $event => Bool;
-AnswerStep(e) ==
-    /\ IsVoter(e)
-    /\ Answer([query |-> e.query, id |-> Self(e), incarnation |-> processes[e.life].incarnation,
-               upTo |-> instance + e.upTo], instance, LastVote(e))
-
-\* A replica that lags answers queries that are read many instances later. So
-\* answers are forgotten once judged, and a read brings back those to its query.
-\* @type: $event => Bool;
-ReadStep(e) ==
-    /\ IsHere(e)
-    /\ Same("the replica in the query", Self(e), e.id)
-    /\ answers' = {[a EXCEPT !.upTo = instance + @] : a \in e.answers}
-    /\ \E query \in {e.query}, at \in {instance} :
-       \E seats \in {{s \in ledgers[at].seats : s.incarnation # Vacant}} : MayRead(query, at, seats)'
+BroadcastStep(e) ==
+    /\ Require("the layer has batches", HasLog) /\ IsVoter(e) /\ Broadcast(e.life, e.batches[1])
+    /\ Require("hint: the life's session", e.batches[1].session = LifeOf(e).session)
 
 -----------------------------------------------------------------------------
 \* Steps that no replica records.
@@ -224,6 +163,7 @@ ReadStep(e) ==
 \* those after it remain, and of the processes those that have events to come.
 \* @type: $event => Bool;
 Advance(e) ==
+    /\ AdvanceQueries(e) /\ AdvanceClock /\ withheld = {} /\ UNCHANGED withheld
     /\ instance' = instance + e.offset
     /\ ledgers' = IF HasLog THEN Restricted(ledgers, {instance'}) ELSE instance' :> ledgers[instance]
     /\ members' = UNION {Voters(ledgers'[k]) : k \in DOMAIN ledgers'}
@@ -245,38 +185,47 @@ Assume(e) ==
 \* Decisions are not synced, so a life may broadcast in an earlier instance than
 \* the life before it last did, and be sorted ahead of it. Its batches are set
 \* aside while that older broadcast is judged, and must then be found to follow it.
+\* @type: $event => Set($batch);
+OfLaterLives(e) ==
+    {b \in sent : /\ b.origin = Self(e)
+                  /\ \E l \in (e.life + 1)..Len(Lives) : Lives[l].disk = LifeOf(e).disk /\ Lives[l].session = b.session}
+
 \* @type: $event => Bool;
 Reorder(e) ==
-    /\ \/ e.kind = "withhold" /\ sent' = sent \ SetOf(e.batches)
-       \/ /\ e.kind = "restore" /\ sent' = sent \cup SetOf(e.batches)
-          /\ Require("the sessions of later lives are later", \A b \in SetOf(e.batches) : b.session > e.session)
+    /\ IF e.kind = "restore" THEN sent' = sent \cup withheld
+       ELSE /\ withheld = {} /\ sent' = sent \ OfLaterLives(e)
+            /\ Require("the sessions of later lives are later", \A b \in OfLaterLives(e) : b.session > LifeOf(e).session)
     /\ UNCHANGED <<processes, ledgers, log, offers>>
 
 \* A life that only learned the decision left nothing on disk. If the next one
 \* joins the instance, that Learn, which changed nothing else, did not happen.
 \* @type: $event => Bool;
 Unlearn(e) ==
+    /\ e.life \notin informed
     /\ state' = [p \in members |->
                    IF p = Self(e) /\ state[p] = [Idle EXCEPT !.phase = "decided"] /\ promised[p] = 0
                    THEN Idle ELSE state[p]]
     /\ UNCHANGED <<members, messages, proposed, decisions, ballotVars, logVars, answers>>
 
 \* @type: $carried;
-Carried == [instance |-> instance, ledger |-> ledgers[instance], processes |-> processes, sent |-> sent]
+Carried == [instance |-> instance, ledger |-> ledgers[instance], level |-> clock.level, time |-> clock.time,
+            processes |-> processes, sent |-> sent]
 
 -----------------------------------------------------------------------------
 
 \* @type: $event => Bool;
 LogStep(e) ==
     CASE e.kind = "deliver" -> DeliverStep(e)
-      [] e.kind = "broadcast" -> Require("the layer has batches", HasLog) /\ IsVoter(e) /\ Broadcast(e.life, e.batches[1])
+      [] e.kind = "broadcast" -> BroadcastStep(e)
+      [] e.kind = "halt" -> GoesOn(e) /\ End(e)
       [] e.kind = "start" -> StartStep(e)
       [] e.kind = "install" -> InstallStep(e)
       \* With no log to deliver, a replica goes from one instance to the next unrecorded.
-      [] e.kind = "enter" -> ~HasLog /\ Install(e.life, instance)
+      [] e.kind = "enter" -> ~HasLog /\ processes[e.life].at > 0 /\ Install(e.life, instance)
       [] e.kind = "assume" -> Assume(e)
       [] e.kind \in {"withhold", "restore"} -> Reorder(e)
       [] e.kind = "handover" -> Same("carried", Carried, e.carried) /\ UNCHANGED logVars
+      [] e.kind = "cut" -> Same("queries", queries, e.queries) /\ UNCHANGED logVars
 
 Decisions == {"decide", "choose", "learn"}
 
@@ -286,29 +235,36 @@ Step(e) ==
     /\ instance' = instance
     /\ informed' = IF e.kind \in Decisions THEN informed \cup {e.life} ELSE informed
     /\ deferred' = IF e.kind \in Decisions THEN e.deferred ELSE deferred
-    /\ CASE e.kind \in {"receive", "timeout", "catchup", "prepare", "promise", "accept", "acknowledge", "restart"} ->
+    /\ withheld' = IF e.kind = "withhold" THEN OfLaterLives(e) ELSE IF e.kind = "restore" THEN {} ELSE withheld
+    /\ CASE e.kind \in {"receive", "timeout", "catchup", "prepare", "promise", "accept", "acknowledge"} ->
               /\ IsVoter(e)
-              /\ IF e.lost THEN LostVote(e) ELSE InstanceStep(e)
-              /\ UNCHANGED <<logVars, answers>>
-         [] e.kind = "propose" -> ProposeStep(e)
-         [] e.kind = "unlearn" -> Unlearn(e)
-         [] e.kind \in Decisions -> DecisionStep(e)
-         [] e.kind \in {"answer", "read", "forget"} ->
+              /\ IF e.lost THEN LostVote(e) ELSE InstanceStep(e) /\ IsHinted(e) /\ UNCHANGED logVars
+              /\ UNCHANGED <<answers, queries, clock>>
+         [] e.kind = "propose" -> ProposeStep(e) /\ Stamp(e) /\ UNCHANGED queries
+         [] e.kind \in Decisions -> DecisionStep(e) /\ AgreeTime(e) /\ UNCHANGED queries
+         [] e.kind \in {"query", "answer", "read"} ->
               /\ Require("the layer has reads", HasLog)
-              /\ CASE e.kind = "answer" -> AnswerStep(e) [] e.kind = "read" -> ReadStep(e) [] OTHER -> answers' = {}
-              /\ UNCHANGED <<roundVars, ballotVars, logVars>>
-         [] OTHER -> LogStep(e) /\ UNCHANGED <<roundVars, ballotVars, answers>>
+              /\ CASE e.kind = "query" -> AskStep(e) [] e.kind = "answer" -> AnswerStep(e) [] OTHER -> ReadStep(e)
+              /\ UNCHANGED <<roundVars, ballotVars, logVars, clock>>
+         [] e.kind = "restart" -> RestartStep(e) /\ UNCHANGED <<logVars, answers, queries, clock>>
+         [] e.kind = "unlearn" -> Unlearn(e) /\ UNCHANGED <<queries, clock>>
+         [] OTHER -> LogStep(e) /\ UNCHANGED <<roundVars, ballotVars, answers, queries, clock>>
 
 TraceInit ==
     /\ segment \in DOMAIN Segments /\ cursor = Segments[segment].first /\ informed = {} /\ deferred = {}
+    /\ withheld = {} /\ census = NoCensus /\ queries = Segments[segment].queries
     /\ LET c == Segments[segment].carried IN
-       /\ instance = c.instance /\ processes = c.processes /\ sent = c.sent
+       /\ instance = c.instance /\ processes = c.processes /\ sent = c.sent /\ clock = ClockAt(c.level, c.time)
        /\ ledgers = (c.instance :> c.ledger) /\ log = [k \in {} |-> {}] /\ offers = {} /\ answers = {}
        /\ InitRounds(Voters(c.ledger)) /\ InitBallots(Voters(c.ledger))
 
 TraceNext ==
     /\ cursor <= Segments[segment].last
-    /\ \E e \in {Event(cursor)} : Step(e)
+    /\ \E e \in {Event(cursor)} :
+         IF Segments[segment].isCensus
+         THEN /\ CensusStep(e)
+              /\ UNCHANGED <<instance, informed, deferred, withheld, roundVars, ballotVars, logVars, answers, queries, clock>>
+         ELSE Step(e) /\ UNCHANGED census
     /\ cursor' = cursor + 1 /\ segment' = segment
 
 =============================================================================

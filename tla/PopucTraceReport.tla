@@ -64,12 +64,16 @@ Context(e) ==
     CASE e.kind \in {"propose", "receive", "timeout", "catchup", "decide"} -> Say("before", state[p])
       [] e.kind \in {"promise", "acknowledge", "restart"} -> Say("before", [promised |-> promised[p], vote |-> VoteOf(p)])
       [] e.kind = "accept" -> Say("before", [promises |-> PromisesOf(e.ballot, e.quorum), proposed |-> proposed])
-      [] e.kind = "read" -> Say("before", [answers |-> {[a EXCEPT !.upTo = instance + @] : a \in e.answers}])
+      [] e.kind = "read" -> Say("before", [answers |-> AnswersTo(e)])
       [] OTHER -> TRUE
 
 \* @type: $event => Bool;
 Explain(e) ==
-    IF e.kind \in {"start", "advance", "enter", "assume", "withhold", "restore", "unlearn", "forget", "handover"} THEN TRUE
+    IF Segments[segment].isCensus
+    THEN e.kind = "install" /\ e.cluster \notin census.current /\ StillHeld # {}
+         /\ Say("before", [holders |-> {h.disk : h \in StillHeld}])
+    ELSE IF e.kind \in {"start", "halt", "query", "advance", "enter", "assume", "withhold", "restore", "unlearn", "handover", "cut"}
+    THEN TRUE
     ELSE IF e.kind \in {"install", "deliver", "learn", "read"} THEN Context(e) /\ Guards(e)
     ELSE Votes(e.life) /\ Context(e) /\ Guards(e)
 

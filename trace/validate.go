@@ -88,8 +88,12 @@ func (e *Event) validateWords() error {
 		return fmt.Errorf("a broadcast has one batch, not %d", len(e.Batches))
 	}
 	for _, b := range e.Batches {
-		if c := b.Change; c != nil && !slices.Contains(changes, c.Op) {
+		switch c := b.Change; {
+		case c == nil:
+		case !slices.Contains(changes, c.Op):
 			return fmt.Errorf("unknown change %.40q: expected one of %s", c.Op, strings.Join(changes, ", "))
+		case (c.Op == "raise") != (c.Level != 0), c.Op == "raise" && c.Incarnation != "":
+			return errors.New("a raise has a level and no incarnation, and no other change has a level")
 		}
 	}
 	if _, ok := ParseQuery(e.Query); e.Query != "" && !ok {

@@ -106,7 +106,7 @@ func (b *builder) classify(s *step, before trace.State) {
 	case trace.Promise, trace.Acknowledge:
 		b.sends(signal{e.Kind, e.Replica, e.Ballot}, s)
 		s.leaves = true
-	case trace.Decide, trace.Choose, trace.Learn, trace.Install, trace.Restart, crash, stall:
+	case trace.Decide, trace.Choose, trace.Learn, trace.Install, trace.Restart, trace.Halt, crash, stall:
 		s.leaves = true
 	}
 }

@@ -77,6 +77,7 @@ func chooseLandmarks(ctx context.Context, t tracecheck.Trace, chosen map[uint64]
 }
 
 // place is an instance. A cluster that is founded anew counts them from 1 again.
+// Instance 0 has the steps of replicas that hold no state.
 type place struct {
 	cluster  string
 	instance uint64
@@ -102,17 +103,22 @@ func (c *collector) add(e *trace.Event, file string, line int) {
 	at := c.at[e.Replica]
 	if e.Kind == trace.Start {
 		c.keep(at, record{Event: &trace.Event{Kind: crash, Replica: e.Replica}, where: "before " + source(file, line)})
-	} else {
+	} else if e.Instance > 0 {
 		c.lowest, c.highest = min(cmp.Or(c.lowest, e.Instance), e.Instance), max(c.highest, e.Instance)
 	}
-	if at.instance = e.Instance; e.Kind == trace.Install {
+	if e.Kind != trace.Halt || e.Instance > 0 {
+		at.instance = e.Instance
+	}
+	if at.instance == 0 {
+		at.cluster = ""
+	} else if e.Kind == trace.Install {
 		at.cluster = e.Cluster
 	}
 	if r := c.rejection; r != nil && r.Line == line && r.File == file {
 		short := *r
 		short.File = filepath.Base(file)
 		c.keep(place{at.cluster, r.Instance}, record{e, source(file, line), short.Error()})
-	} else if _, wanted := c.chosen[e.Instance]; wanted && worthDrawing(e) {
+	} else if _, wanted := c.chosen[at.instance]; wanted && worthDrawing(e) {
 		c.keep(at, record{Event: e, where: source(file, line)})
 	}
 	if e.Kind == trace.Deliver {
@@ -123,15 +129,15 @@ func (c *collector) add(e *trace.Event, file string, line int) {
 
 func source(file string, line int) string { return fmt.Sprintf("%s:%d", filepath.Base(file), line) }
 
-// worthDrawing leaves out the layers above an instance, and the founding.
+// worthDrawing leaves out the layers above an instance, and the installs that follow a founding.
 func worthDrawing(e *trace.Event) bool {
-	above := []trace.Kind{trace.Start, trace.Broadcast, trace.Deliver, trace.Answer, trace.Read}
+	above := []trace.Kind{trace.Start, trace.Broadcast, trace.Deliver, trace.Ask, trace.Answer, trace.Read}
 	return !slices.Contains(above, e.Kind) && (e.Kind != trace.Install || e.Instance > 1)
 }
 
 func (c *collector) keep(at place, r record) {
 	_, wanted := c.chosen[at.instance]
-	if r.rejection == "" && (!wanted || at.instance == 0 || c.found[at] == nil && len(c.found) > 2*MaxInstances) {
+	if r.rejection == "" && (!wanted || at.instance == 0 && r.Kind == crash || c.found[at] == nil && len(c.found) > 2*MaxInstances) {
 		return
 	}
 	x := cmp.Or(c.found[at], &excerpt{})
@@ -149,14 +155,18 @@ func (c *collector) diagram() (*Diagram, error) {
 	d := &Diagram{}
 	absent, clusters := maps.Clone(c.chosen), map[string]bool{}
 	for at := range c.found {
-		clusters[at.cluster] = true
+		if at.instance > 0 {
+			clusters[at.cluster] = true
+		}
 		delete(absent, at.instance)
 	}
 	for _, at := range slices.SortedFunc(maps.Keys(c.found), func(a, b place) int {
 		return cmp.Or(cmp.Compare(a.cluster, b.cluster), cmp.Compare(a.instance, b.instance))
 	}) {
 		title := fmt.Sprint("Instance ", at.instance)
-		if len(clusters) > 1 {
+		if at.instance == 0 {
+			title = "Before any instance"
+		} else if len(clusters) > 1 {
 			title += " of cluster " + clip(at.cluster, maxBadgeText)
 		}
 		if n := c.found[at].leftOut; n > 0 {

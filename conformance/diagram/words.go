@@ -6,6 +6,7 @@ import (
 	"slices"
 	"strconv"
 	"strings"
+	"time"
 	"unicode"
 
 	"github.com/scarhw/scarhw/trace"
@@ -43,6 +44,17 @@ func badgesOf(e *trace.Event, before trace.State) []badge {
 		return one(plain, "installs", "a state")
 	case trace.Restart:
 		return one(halt, "restarts", voteText(e.Vote))
+	case trace.Name:
+		return one(plain, "names", e.Cluster)
+	case trace.Hear:
+		if e.Cluster == "" {
+			return one(plain, "hears", fmt.Sprint(e.From, " is empty"))
+		}
+		return one(plain, "hears", fmt.Sprint(e.From, " holds state"))
+	case trace.Found:
+		return one(decision, "founds", e.Cluster)
+	case trace.Halt:
+		return one(halt, "halts", "")
 	case crash:
 		return one(halt, "goes down", "")
 	case stall:
@@ -129,7 +141,7 @@ func tooltipOf(r record) string {
 		}
 	}
 	state, vote := cmp.Or(r.State, &trace.State{}), cmp.Or(r.Vote, &trace.Vote{})
-	if r.From != 0 {
+	if r.Round != 0 {
 		field("from", fmt.Sprintf("%d, round %d", r.From, r.Round))
 	}
 	if r.State != nil {
@@ -142,10 +154,22 @@ func tooltipOf(r record) string {
 	field("to", idList(r.To))
 	field("quorum", idList(r.Quorum))
 	field("deferred", idList(r.Deferred))
+	if r.Instance == 0 {
+		field("cluster", r.Cluster)
+	}
+	field("stamp", momentText(r.Stamp))
+	field("agreed time", momentText(r.Time))
 	for i := range lines {
 		lines[i] = clip(lines[i], maxTooltipLine)
 	}
 	return strings.Join(lines, "\n")
+}
+
+func momentText(microseconds int64) string {
+	if microseconds == 0 {
+		return ""
+	}
+	return time.UnixMicro(microseconds).UTC().Format("2006-01-02 15:04:05.000000 UTC")
 }
 
 // clip keeps text to one line of at most limit characters.

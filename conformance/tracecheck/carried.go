@@ -27,11 +27,15 @@ type broadcast struct {
 type ledger struct {
 	seats []trace.Seat
 	marks []trace.Mark
+	level int
+	// time is nil if no replica recorded it.
+	time *int64
 }
 
 type process struct {
 	seat             trace.Seat
 	at, session, seq uint64
+	ended            bool
 }
 
 func (c carried) clone() *carried {
@@ -47,10 +51,13 @@ func (l ledger) after(deliver *trace.Event) ledger {
 		l.marks = append(l.marks, b.Mark)
 	}
 	if len(deliver.Seats) > 0 {
-		l.seats = deliver.Seats
+		l.seats, l.level = deliver.Seats, levelOf(deliver)
 	}
 	return l
 }
+
+// levelOf gives an event of format 1 the only level that its replica speaks.
+func levelOf(e *trace.Event) int { return cmp.Or(e.Level, 1) }
 
 // forgetSuperseded drops each batch that is older than its origin's last delivered one.
 func (c *carried) forgetSuperseded() {

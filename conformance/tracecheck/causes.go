@@ -2,7 +2,7 @@ package tracecheck
 
 import (
 	"fmt"
-	"slices"
+	"strings"
 
 	"github.com/scarhw/scarhw/trace"
 )
@@ -17,6 +17,7 @@ type cause struct {
 	number  uint64
 	session uint64
 	text    string
+	disk    string
 }
 
 // sending stands for the three kinds that send a round's message.
@@ -34,6 +35,16 @@ func (c cause) String() string {
 		return fmt.Sprintf("replica %d's broadcast of batch %d of session %d", c.replica, c.number, c.session)
 	case trace.Answer:
 		return fmt.Sprintf("a majority's answers to %q", c.text)
+	case trace.Ask:
+		return "the beginning of the query"
+	case trace.Start:
+		return strings.TrimSuffix(fmt.Sprintf("replica %d's start on the disk %q", c.replica, c.text), ` on the disk ""`)
+	case trace.Name:
+		return fmt.Sprintf("replica %d's naming of the roll %q", c.replica, c.text)
+	case trace.Found:
+		return fmt.Sprintf("the founding of %q", c.text)
+	case trace.Install:
+		return fmt.Sprintf("replica %d's install of a cluster that ends in %q", c.replica, c.text)
 	}
 	return fmt.Sprintf("replica %d's %s of ballot %d", c.replica, c.kind, c.number)
 }
@@ -82,6 +93,8 @@ func needs(e *trace.Event) []cause {
 		return []cause{ballotCause(trace.Accept, e.Ballot&ownerMask, e.Ballot)}
 	case trace.Read:
 		return []cause{{kind: trace.Answer, text: e.Query}}
+	case trace.Answer:
+		return []cause{{kind: trace.Ask}}
 	case trace.Propose:
 		for _, b := range e.Batches {
 			causes = append(causes, batchCause(b.Mark))
@@ -99,77 +112,4 @@ func needs(e *trace.Event) []cause {
 		}
 	}
 	return causes
-}
-
-// answer is one that TLC has been given, and that a read may yet count on.
-type answer struct {
-	seat trace.Seat
-	upTo uint64
-}
-
-// inbox holds the answers to the queries of each reading life.
-type inbox map[trace.Query]*queries
-
-type queries struct {
-	// next is the lowest number that has not been read, and so is not spent.
-	next    uint64
-	answers map[uint64][]answer
-}
-
-func (in inbox) of(text string) (*queries, uint64) {
-	query, _ := trace.ParseQuery(text) // validated on reading
-	asker := trace.Query{Replica: query.Replica, Life: query.Life}
-	if in[asker] == nil {
-		in[asker] = &queries{answers: map[uint64][]answer{}}
-	}
-	return in[asker], query.Number
-}
-
-func (in inbox) put(query string, a answer) {
-	if q, number := in.of(query); number >= q.next && !slices.Contains(q.answers[number], a) {
-		q.answers[number] = append(q.answers[number], a)
-	}
-}
-
-// take spends a query, and with it all that its life asked before.
-func (in inbox) take(query string) []answer {
-	q, number := in.of(query)
-	answers := q.answers[number]
-	if number < q.next {
-		return nil
-	}
-	if number-q.next < uint64(len(q.answers)) {
-		for n := range number - q.next + 1 {
-			delete(q.answers, q.next+n)
-		}
-	} else {
-		for n := range q.answers {
-			if n <= number {
-				delete(q.answers, n)
-			}
-		}
-	}
-	q.next = number + 1
-	return answers
-}
-
-// lead is how far a query is ahead of its life's reads.
-func (in inbox) lead(query string) uint64 {
-	q, number := in.of(query)
-	return number - min(number, q.next)
-}
-
-// suffices is whether a read at an instance has nothing more to wait for.
-func (in inbox) suffices(query string, instance uint64, seats []trace.Seat) bool {
-	q, number := in.of(query)
-	voters, heard := 0, 0
-	for _, seat := range seats {
-		if seat.Incarnation != "" {
-			voters++
-		}
-		if slices.ContainsFunc(q.answers[number], func(a answer) bool { return a.seat == seat && a.upTo < instance }) {
-			heard++
-		}
-	}
-	return 2*heard > voters
 }

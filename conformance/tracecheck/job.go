@@ -112,6 +112,7 @@ func (seg *segment) conclude(remarks []remark) {
 	r := &Rejection{File: seg.files[s.file], Line: s.line, Replica: s.Replica,
 		Instance: cmp.Or(s.Instance, s.place), Action: actionOf[s.Kind], Missing: s.missing}
 	r.describe(remarks, s.names)
+	r.Expected, r.Recorded = joinMoments(r.Expected), joinMoments(r.Recorded)
 	if s.gap != "" {
 		v.problem = fmt.Errorf("%s:%d: this %s needs %s, but %s", r.File, r.Line, s.Kind, s.missing, s.gap)
 	} else {
@@ -143,7 +144,8 @@ func (v *verdict) count(steps []*step, layer string) {
 		if !recorded || s.repeated {
 			continue
 		}
-		if v.events++; !s.lost {
+		v.events++
+		if !s.lost && s.kind != trace.Halt {
 			v.actions[action]++
 		}
 		if layer == trace.LayerPOPTOB && s.kind == trace.Propose {

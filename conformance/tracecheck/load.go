@@ -13,10 +13,15 @@ import (
 
 // recording is a trace that has been read once, and split into lives.
 type recording struct {
-	files       []string
-	spool       *spool
-	lives       []*life
-	replicas    map[int]*replica
+	files    []string
+	spool    *spool
+	lives    []*life
+	replicas map[int]*replica
+	disks    map[trace.Seat]*disk
+	// askers has the life behind each name in a query.
+	askers map[trace.Query]*life
+	// roster is shared by the segments of all clusters.
+	roster      *roster
 	events      int
 	rule, layer string
 	// earliest is the install with the lowest instance.
@@ -28,29 +33,57 @@ type replica struct {
 	lives []*life
 	// firstBroadcast is nil if it made none.
 	firstBroadcast *trace.Mark
-	// lastVotes are the ended lives whose last event may not have reached the disk, by instance.
-	lastVotes map[uint64]*life
+	census         []censusEvent
 	// cutFile is set if its events end in a file whose last line is cut off.
 	cutFile string
+}
+
+// roster is what TLC is told of a whole recording.
+type roster struct {
+	lives   []*life
+	digests digests
 }
 
 // life is the events of one process, from one start to the next.
 type life struct {
 	number int
 	start  entry
+	// extended is whether it records what format 2 adds.
+	extended bool
 	// install is its first, or nil.
 	install *trace.Event
 	// place is the instance that its events so far have brought it to.
 	place uint64
 	// lastRestart is the latest instance that an earlier life may have joined.
 	lastRestart uint64
-	// voted is the highest instance in which its disk surely holds a lock or an accepted
-	// value, and votedBefore what that was at its start.
-	voted, votedBefore uint64
-	last               entry
-	// lostLast is whether the disk shows that its last event did not happen.
-	lostLast bool
-	events   tape
+	last        entry
+	queries     []asked
+	events      tape
+	conduct
+	hints
+}
+
+func (l *life) disk() trace.Seat {
+	return trace.Seat{ID: l.start.Replica, Incarnation: l.start.Incarnation}
+}
+
+// admits reports whether an event is of the format and layer that the life began with.
+func (l *life) admits(e *trace.Event) error {
+	newChange := func(b trace.Batch) bool {
+		return b.Change != nil && !slices.Contains([]string{"add", "admit", "remove"}, b.Change.Op)
+	}
+	isNew := isFounding(e.Kind) || e.Kind == trace.Ask || e.Kind == trace.Halt || len(e.Founders) > 0 ||
+		e.Level != 0 || e.Stamp != 0 || e.Time != 0 || slices.ContainsFunc(e.Batches, newChange)
+	switch {
+	case isNew && !l.extended:
+		return fmt.Errorf("this %s event needs format 2 and the layer poptob, and its life began with format %d and the layer %s",
+			e.Kind, l.start.Format, l.start.Layer)
+	case l.extended && len(e.Seats) > 0 && e.Level == 0 && e.Kind != trace.Name:
+		return fmt.Errorf(`the %s event lacks its field "level", which format 2 has`, e.Kind)
+	case e.Kind == trace.Deliver && len(e.Seats) == 0 && (e.Level != 0 || e.Time != 0):
+		return errors.New(`a deliver event has "level" and "time" only beside "seats"`)
+	}
+	return nil
 }
 
 // entry is an event, where it was read, and the instance under which it is sorted.
@@ -58,10 +91,14 @@ type entry struct {
 	*trace.Event
 	file, line int
 	place      uint64
+	// query is set once the whole trace has been read.
+	query queryRef
 }
 
 func load(ctx context.Context, t Trace, refuseCut bool) (*recording, error) {
-	rec := &recording{files: t.paths, spool: &spool{}, replicas: map[int]*replica{}}
+	rec := &recording{files: t.paths, spool: &spool{}, replicas: map[int]*replica{},
+		disks: map[trace.Seat]*disk{}, askers: map[trace.Query]*life{},
+		roster: &roster{digests: digests{map[string][]trace.Seat{}, map[string]bool{}}}}
 	var err error
 	if len(t.paths) == 0 {
 		rec.files = []string{t.name}
@@ -76,7 +113,15 @@ func load(ctx context.Context, t Trace, refuseCut bool) (*recording, error) {
 		rec.spool.close()
 		return nil, err
 	}
+	for _, d := range rec.disks {
+		d.conclude()
+	}
+	rec.roster.lives = rec.lives
 	return rec, nil
+}
+
+func (rec *recording) header() header {
+	return header{files: rec.files, layer: rec.layer, cluster: rec.earliest.Cluster, roster: rec.roster}
 }
 
 func (rec *recording) addEvents(events []trace.Event) error {
@@ -155,13 +200,13 @@ func (rec *recording) add(e entry) error {
 		return fmt.Errorf("replica %d has no start event before this one; if the file's beginning was cut off, so were its rule and members", e.Replica)
 	}
 	l := r.lives[len(r.lives)-1]
+	if err := l.admits(e.Event); err != nil {
+		return err
+	}
 	// An event is sorted by where its life has come to, so one that claims
 	// another instance is itself rejected, rather than those that wait for it.
 	if e.Kind == trace.Install || rec.layer == trace.LayerPOPUC && l.install != nil {
 		l.place = max(l.place, e.Instance)
-	}
-	if isVote(l.last.Event) && l.last.Kind != trace.Promise { // only a life's last vote can be lost
-		l.voted = max(l.voted, l.last.Instance)
 	}
 	e.place, l.last = l.place, e
 	switch e.Kind {
@@ -180,11 +225,16 @@ func (rec *recording) add(e entry) error {
 		}
 	case trace.Restart:
 		l.lastRestart = e.Instance
+	case trace.Ask, trace.Read:
+		rec.noteQuery(l, e)
 	}
-	if earlier := r.lastVotes[e.place]; earlier != nil && takesPart(e.Kind) && earlier.start.Incarnation == l.start.Incarnation {
-		// With no restart event, the disk had nothing at all of this instance.
-		earlier.lostLast = e.Kind != trace.Restart || !shows(e.Event, earlier.last.Event)
-		delete(r.lastVotes, e.place)
+	rec.disks[l.disk()].observe(l, e)
+	rec.roster.digests.observe(e.Event)
+	if inCensus(e.Kind) {
+		r.census = append(r.census, censusEvent{e, l})
+	}
+	if isFounding(e.Kind) {
+		return nil
 	}
 	return l.events.write(rec.spool, e)
 }
@@ -193,47 +243,23 @@ func (rec *recording) addLife(start entry) error {
 	if len(rec.lives) == 0 {
 		rec.rule, rec.layer = start.Rule, start.Layer
 	}
-	r := rec.replicas[start.Replica]
-	if r == nil {
-		r = &replica{lastVotes: map[uint64]*life{}}
-		rec.replicas[start.Replica] = r
+	l := &life{number: len(rec.lives) + 1, start: start, last: start,
+		extended: start.Format >= trace.Format2 && start.Layer == trace.LayerPOPTOB}
+	if err := l.admits(start.Event); err != nil {
+		return err
 	}
-	l := &life{number: len(rec.lives) + 1, start: start, last: start}
+	if rec.replicas[start.Replica] == nil {
+		rec.replicas[start.Replica] = &replica{}
+	}
+	if rec.disks[l.disk()] == nil {
+		rec.disks[l.disk()] = &disk{unsure: map[uint64]*life{}}
+	}
+	rec.disks[l.disk()].begin(l)
+	r := rec.replicas[start.Replica]
 	rec.lives, r.lives, r.cutFile = append(rec.lives, l), append(r.lives, l), ""
+	r.census = append(r.census, censusEvent{start, l})
 	if len(r.lives) == 1 {
 		return nil
 	}
-	ended := r.lives[len(r.lives)-2]
-	if ended.start.Incarnation == start.Incarnation {
-		l.voted, l.votedBefore = ended.voted, ended.voted
-	}
-	if isVote(ended.last.Event) {
-		r.lastVotes[ended.last.Instance] = ended
-	}
-	return ended.events.end(rec.spool)
-}
-
-// takesPart is whether only a voter has such events.
-func takesPart(kind trace.Kind) bool {
-	return kind != trace.Start && kind != trace.Install && kind != trace.Learn && kind != trace.Deliver && kind != trace.Read
-}
-
-// isVote is whether e must reach the disk before anything else happens.
-func isVote(e *trace.Event) bool {
-	if e.Kind == trace.Timeout || e.Kind == trace.CatchUp {
-		s := e.State
-		return s.LockRound > 0 && (s.Phase == "running" && s.LockRound == s.Round-1 || s.Phase == "deciding" && s.LockRound == s.Round)
-	}
-	return e.Kind == trace.Promise || e.Kind == trace.Acknowledge
-}
-
-// shows is whether the disk, as a restart found it, has any sign of a vote.
-func shows(restart, vote *trace.Event) bool {
-	switch vote.Kind {
-	case trace.Promise:
-		return restart.Ballot >= vote.Ballot
-	case trace.Acknowledge:
-		return restart.Vote != nil && restart.Vote.Ballot >= vote.Ballot
-	}
-	return restart.Vote != nil && (restart.Vote.Round > 0 || restart.Vote.Ballot > 0)
+	return r.lives[len(r.lives)-2].events.end(rec.spool)
 }

@@ -18,7 +18,7 @@ type cursor struct {
 
 // merger gives the lives of a recording instance by instance.
 type merger struct {
-	spool *spool
+	rec *recording
 	// waiting are the lives not yet begun, by first instance.
 	waiting []*life
 	// active are the lives begun and not ended, by replica and then by age.
@@ -26,7 +26,7 @@ type merger struct {
 }
 
 func newMerger(rec *recording) *merger {
-	m := &merger{spool: rec.spool, waiting: slices.Clone(rec.lives)}
+	m := &merger{rec: rec, waiting: slices.Clone(rec.lives)}
 	for _, l := range m.waiting {
 		l.start.place = rec.earliest.Instance
 		if l.install != nil {
@@ -86,7 +86,10 @@ func (m *merger) pop(c *cursor) (e entry, lost bool, err error) {
 }
 
 func (m *merger) readAhead(c *cursor) error {
-	e, err := c.events.read(m.spool)
+	e, err := c.events.read(m.rec.spool)
+	if err == nil && e.Query != "" {
+		e.query = m.rec.refer(e.Query)
+	}
 	c.queue = append(c.queue, e)
 	return err
 }

@@ -2,6 +2,7 @@ package tracecheck
 
 import (
 	"bytes"
+	"cmp"
 	"fmt"
 	"maps"
 	"slices"
@@ -19,8 +20,10 @@ type module struct {
 	defined     table
 	// Steps refer to these by index, since TLC walks a name's definition at each use.
 	shapes, batches, lists table
-	order, carries         []int
-	segments               []string
+	// lows are the low parts of stamps and times, which never recur.
+	order, carries, lows []int
+	rosters              map[*roster]string
+	segments             []string
 }
 
 // table numbers distinct texts from 1.
@@ -101,14 +104,20 @@ func (m *module) vote(s *step) string {
 func (m *module) batch(b trace.Batch) string {
 	change := "NoChange"
 	if c := b.Change; c != nil {
-		change = m.record("op id incarnation previous", quote(c.Op), c.ID, quote(c.Incarnation), quote(c.Previous))
+		incarnation := c.Incarnation
+		if c.Level != 0 {
+			incarnation = strconv.Itoa(c.Level)
+		}
+		change = m.record("op id incarnation previous", quote(c.Op), c.ID, quote(incarnation), quote(c.Previous))
 	}
 	return m.record("origin session seq digest change", b.Origin, b.Session, b.Seq, quote(b.Digest), change)
 }
 
-func (m *module) seats(seats []trace.Seat) string {
-	return setOf(m, seats, func(s trace.Seat) string { return m.record("id incarnation", s.ID, quote(s.Incarnation)) })
+func (m *module) seat(s trace.Seat) string {
+	return m.record("id incarnation", s.ID, quote(s.Incarnation))
 }
+
+func (m *module) seats(seats []trace.Seat) string { return setOf(m, seats, m.seat) }
 
 func (m *module) marks(marks []trace.Mark) string {
 	return setOf(m, marks, func(k trace.Mark) string { return m.record("origin session seq", k.Origin, k.Session, k.Seq) })
@@ -119,42 +128,91 @@ func (m *module) carried(c *carried) string {
 	processes.WriteString("<<>>")
 	for _, life := range slices.Sorted(maps.Keys(c.processes)) {
 		p := c.processes[life]
+		at := strconv.FormatUint(p.at, 10)
+		if p.ended {
+			at = "Ended"
+		}
 		fmt.Fprintf(&processes, "@@(%d:>%s)", life,
-			m.record("id incarnation at session seq", p.seat.ID, quote(p.seat.Incarnation), p.at, p.session, p.seq))
+			m.record("id incarnation at session seq", p.seat.ID, quote(p.seat.Incarnation), at, p.session, p.seq))
 	}
 	sent := setOf(m, slices.SortedFunc(maps.Keys(c.sent), compareMarks), func(k trace.Mark) string { return m.batch(c.sent[k].Batch) })
 	ledger := m.record("seats marks", m.seats(c.ledger.seats), m.marks(c.ledger.marks))
-	return m.term(m.record("instance ledger processes sent", c.instance, ledger, processes.String(), sent))
+	time := "{}"
+	if c.ledger.time != nil {
+		high, low := splitMoment(*c.ledger.time)
+		time = "{" + m.record("high low", high, low) + "}"
+	}
+	return m.term(m.record("instance ledger level time processes sent", c.instance, ledger, c.ledger.level, time, processes.String(), sent))
 }
 
-// event adds a step. Its batches are kept apart, since they never recur and the rest does.
+func (m *module) queries(q *queries) string {
+	var progress strings.Builder
+	progress.WriteString("<<>>")
+	for _, life := range slices.Sorted(maps.Keys(q.progress)) {
+		fmt.Fprintf(&progress, "@@(%d:>%s)", life, m.record("begun spent", q.progress[life].begun, q.progress[life].spent))
+	}
+	return m.term(m.record("progress held", progress.String(), setOf(m, q.held, func(a answered) string {
+		return m.record("asker first last disk upTo at", a.asker.number, a.first, a.last, m.seat(a.disk), a.upTo, a.at)
+	})))
+}
+
+// roster returns a segment's fields `lives` and `digests`, with a comma between them.
+func (m *module) roster(r *roster) string {
+	if text, written := m.rosters[r]; written {
+		return text
+	}
+	lives := m.term("<<" + join(r.lives, func(l *life) string {
+		format := trace.Format
+		if l.extended {
+			format = trace.Format2
+		}
+		return m.record("disk format founders lastVote votedBefore silent session",
+			m.seat(l.disk()), format, m.ids(l.start.Founders), l.lastVote, l.votedBefore, boolean(l.silent), l.session)
+	}) + ">>")
+	known := slices.DeleteFunc(slices.Sorted(maps.Keys(r.digests.named)), func(d string) bool { return r.digests.seats[d] == nil })
+	digests := setOf(m, known, func(d string) string { return m.record("seats digest", m.seats(r.digests.seats[d]), quote(d)) })
+	if m.rosters == nil {
+		m.rosters = map[*roster]string{}
+	}
+	m.rosters[r] = lives + "," + digests
+	return m.rosters[r]
+}
+
+func boolean(b bool) string {
+	if b {
+		return "TRUE"
+	}
+	return "FALSE"
+}
+
+// event adds a step. Its batches and its time are kept apart, since they never recur and the rest does.
 func (m *module) event(s *step) {
 	fields, values := m.fields(s)
-	lost := "FALSE"
-	if s.lost {
-		lost = "TRUE"
-	}
-	shape := m.record("kind life offset lost batches "+fields, append([]any{quote(string(s.kind)), s.life, s.offset, lost, "<<>>"}, values...)...)
 	batches, list := s.batches, 0
+	var high, low int64
 	if s.recorded() {
 		batches = s.Batches
+		high, low = splitMoment(cmp.Or(s.Stamp, s.Time))
 	}
+	shape := m.record("kind life offset lost batches high low "+fields,
+		append([]any{quote(string(s.kind)), s.life, s.offset, boolean(s.lost), "<<>>", high, 0}, values...)...)
 	if len(batches) > 0 {
 		list = m.lists.add("<<" + join(batches, func(b trace.Batch) string { return strconv.Itoa(m.batches.add(m.batch(b))) }) + ">>")
 	}
-	m.order, m.carries = append(m.order, m.shapes.add(shape)), append(m.carries, list)
+	m.order, m.carries, m.lows = append(m.order, m.shapes.add(shape)), append(m.carries, list), append(m.lows, int(low))
 }
-
-// A read is given the answers to its own query only, so one name serves for all.
-const anyQuery = `"query"`
 
 func (m *module) fields(s *step) (names string, values []any) {
 	switch s.kind {
 	case trace.Start:
-		return "id incarnation rule layer session seq",
-			[]any{s.Replica, quote(s.Incarnation), quote(s.Rule), quote(s.Layer), s.resumes.Session, s.resumes.Seq}
+		return "rule layer session seq", []any{quote(s.Rule), quote(s.Layer), s.resumes.Session, s.resumes.Seq}
 	case trace.Install:
-		return "cluster seats marks", []any{quote(s.Cluster), m.seats(s.Seats), m.marks(s.Marks)}
+		return "cluster tail seats marks level",
+			[]any{quote(s.Cluster), quote(tailOf(s.Cluster)), m.seats(s.Seats), m.marks(s.Marks), levelOf(s.Event)}
+	case trace.Name, trace.Found:
+		return "cluster seats level", []any{quote(s.Cluster), m.seats(s.Seats), s.Level}
+	case trace.Hear:
+		return "from tail", []any{s.From, quote(s.Cluster)}
 	case trace.Propose:
 		return "id value state to", []any{proposerOf(s.Value), s.names.short(s.Value), m.state(s), m.ids(s.To)}
 	case trace.Receive, trace.Timeout, trace.CatchUp:
@@ -165,18 +223,20 @@ func (m *module) fields(s *step) (names string, values []any) {
 		by := setOf(m, s.Values, func(v string) string { return strconv.Itoa(proposerOf(v)) })
 		return "ballot quorum values by deferred", []any{s.Ballot, m.ids(s.Quorum), m.values(s, s.Values), by, m.ids(s.Deferred)}
 	case trace.Deliver:
-		return "seats", []any{m.seats(s.Seats)}
-	case trace.Answer:
-		return "query upTo votedAhead", []any{anyQuery, int64(s.UpTo) - int64(s.place), s.votedAhead}
-	case trace.Read:
-		query, _ := trace.ParseQuery(s.Query) // validated on reading
-		return "id query answers", []any{query.Replica, anyQuery, setOf(m, s.answers, func(a answer) string {
-			return m.record("query id incarnation upTo", anyQuery, a.seat.ID, quote(a.seat.Incarnation), int64(a.upTo)-int64(s.place))
-		})}
+		return "seats level", []any{m.seats(s.Seats), levelOf(s.Event)}
+	case trace.Ask, trace.Answer, trace.Read:
+		asker, upTo := 0, int64(0)
+		if s.query.asker != nil {
+			asker = s.query.asker.number
+		}
+		if s.kind == trace.Answer {
+			upTo = int64(s.UpTo) - int64(s.place)
+		}
+		return "asker number upTo", []any{asker, s.lead, upTo}
 	case advance:
 		return "gone", []any{m.ids(s.gone)}
-	case withhold, restore:
-		return "session", []any{s.Batches[0].Session}
+	case cut:
+		return "queries", []any{m.queries(s.queries)}
 	case handover:
 		return "carried", []any{m.carried(s.carried)}
 	}
@@ -189,8 +249,9 @@ func (m *module) segment(seg *segment) (first int) {
 	for _, s := range seg.steps {
 		m.event(s)
 	}
-	m.segments = append(m.segments, m.record("layer cluster horizon carried first last",
-		quote(seg.layer), quote(seg.cluster), seg.horizon, m.carried(seg.start), first, len(m.order)))
+	m.segments = append(m.segments, m.record("isCensus layer cluster horizon lives digests carried queries first last",
+		boolean(seg.isCensus), quote(seg.layer), quote(seg.cluster), seg.horizon, m.roster(seg.roster),
+		m.carried(seg.start), m.queries(seg.queries), first, len(m.order)))
 	return first
 }
 
@@ -203,11 +264,13 @@ Batches == <<%s>>
 Lists == <<%s>>
 Order == <<%s>>
 Carries == <<%s>>
+Lows == <<%s>>
 AllSegments == <<%s>>
+ShapeAt(i) == IF Lows[i] = 0 THEN Shapes[Order[i]] ELSE [Shapes[Order[i]] EXCEPT !.low = Lows[i]]
 EventAt(i) ==
-    IF Carries[i] = 0 THEN Shapes[Order[i]]
+    IF Carries[i] = 0 THEN ShapeAt(i)
     ELSE LET list == Lists[Carries[i]] IN
-         [Shapes[Order[i]] EXCEPT !.batches = [k \in 1..Len(list) |-> Batches[list[k]]] \o <<>>]
+         [ShapeAt(i) EXCEPT !.batches = [k \in 1..Len(list) |-> Batches[list[k]]] \o <<>>]
 ====
 `
 )
@@ -215,5 +278,6 @@ EventAt(i) ==
 func (m *module) text() []byte {
 	return fmt.Appendf(nil, moduleText, m.definitions.Bytes(),
 		strings.Join(m.shapes.rows, ",\n"), strings.Join(m.batches.rows, ",\n"), strings.Join(m.lists.rows, ","),
-		join(m.order, strconv.Itoa), join(m.carries, strconv.Itoa), strings.Join(m.segments, ",\n"))
+		join(m.order, strconv.Itoa), join(m.carries, strconv.Itoa), join(m.lows, strconv.Itoa),
+		strings.Join(m.segments, ",\n"))
 }

@@ -9,8 +9,8 @@ import (
 )
 
 // awaited returns a cause that e must still wait for.
-func (s *sequencer) awaited(e *trace.Event, done map[cause]bool) (cause, bool) {
-	for _, c := range needs(e) {
+func (s *sequencer) awaited(e entry, done map[cause]bool) (cause, bool) {
+	for _, c := range needs(e.Event) {
 		if !done[c] && !s.holds(c, e) {
 			return c, true
 		}
@@ -19,16 +19,26 @@ func (s *sequencer) awaited(e *trace.Event, done map[cause]bool) (cause, bool) {
 }
 
 // holds covers the causes that outlast an instance.
-func (s *sequencer) holds(c cause, e *trace.Event) bool {
+func (s *sequencer) holds(c cause, e entry) bool {
 	switch c.kind {
 	case trace.Answer:
-		return s.inbox.suffices(e.Query, s.now.instance, s.now.ledger.seats)
+		return s.queries.suffice(e.query, s.now.instance, s.now.ledger.seats)
+	case trace.Ask:
+		return !s.queries.awaitsAsker(s.pending(e.query), s.now.instance)
 	case trace.Broadcast:
 		mark := trace.Mark{Origin: c.replica, Session: c.session, Seq: c.number}
 		_, sent := s.now.sent[mark]
 		return sent || s.predates(mark)
 	}
 	return false
+}
+
+// pending blanks a query that no event to come can read, so that its answers are not kept.
+func (s *sequencer) pending(q queryRef) queryRef {
+	if q.asker == nil || !s.unended[q.asker.number] {
+		return queryRef{}
+	}
+	return q
 }
 
 // predates is whether a batch may have been broadcast before the trace began.
@@ -47,13 +57,13 @@ func (s *sequencer) ready(heads []*cursor) *cursor {
 	for i := range heads {
 		// Going on with the last pick spares most of the search in a large cluster.
 		at := (s.lastPick + i) % len(heads)
-		switch e := heads[at].queue[0]; {
+		e := heads[at].queue[0]
+		switch _, waits := s.awaited(e, s.done); {
+		case waits:
 		case e.Kind != trace.Answer:
-			if _, waits := s.awaited(e.Event, s.done); !waits {
-				s.lastPick = at
-				return heads[at]
-			}
-		case answer == nil || s.inbox.lead(e.Query) < s.inbox.lead(answer.queue[0].Query):
+			s.lastPick = at
+			return heads[at]
+		case answer == nil || s.queries.lead(s.pending(e.query)) < s.queries.lead(s.pending(answer.queue[0].query)):
 			answer = heads[at]
 		}
 	}
@@ -64,18 +74,21 @@ func (s *sequencer) ready(heads []*cursor) *cursor {
 // instance, rather than one that only waits behind it. TLC will reject it.
 func (s *sequencer) culprit(heads []*cursor) (*cursor, cause, error) {
 	eventually := maps.Clone(s.done)
+	eventually[cause{kind: trace.Ask}] = true
 	err := s.lives.upcoming(s.now.instance, func(e entry) {
 		if effects(e.Event, eventually); e.Kind == trace.Answer {
 			eventually[cause{kind: trace.Answer, text: e.Query}] = true
 		}
 	})
 	for _, head := range heads {
-		if c, waits := s.awaited(head.queue[0].Event, eventually); waits {
+		if c, waits := s.awaited(head.queue[0], eventually); waits {
 			return head, c, err
 		}
 	}
-	c, _ := s.awaited(heads[0].queue[0].Event, s.done)
-	return heads[0], c, err
+	// The causes form a circle. If an answer is in it, its query will be the one rejected.
+	head := heads[max(0, slices.IndexFunc(heads, func(c *cursor) bool { return c.queue[0].Kind == trace.Answer }))]
+	c, _ := s.awaited(head.queue[0], s.done)
+	return head, c, err
 }
 
 // gap explains a missing cause by a hole in the input, or returns "".

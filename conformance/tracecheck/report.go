@@ -3,6 +3,7 @@ package tracecheck
 import (
 	"errors"
 	"fmt"
+	"slices"
 	"strings"
 
 	"github.com/scarhw/scarhw/trace"
@@ -61,19 +62,24 @@ var actionOf = map[trace.Kind]string{
 	trace.Prepare: "Prepare", trace.Promise: "Promise", trace.Accept: "Accept",
 	trace.Acknowledge: "Acknowledge", trace.Choose: "Choose",
 	trace.Broadcast: "Broadcast", trace.Deliver: "Deliver", trace.Answer: "Answer", trace.Read: "MayRead",
+	trace.Name: "Name", trace.Hear: "Hear", trace.Found: "Found", trace.Ask: "Ask", trace.Halt: "Halt",
 }
 
 // Actions lists every key that [Report.Actions] can have, spec by spec.
 func Actions() []string {
-	return []string{
+	return append([]string{
 		"Propose", "Receive", "Timeout", "CatchUp", "Decide", "Learn",
 		"Prepare", "Promise", "Accept", "Acknowledge", "Choose", "Restart",
 		"NewProcess", "Install", "Broadcast", "Offer", "Settle", "Deliver",
 		"Answer", "MayRead",
-	}
+	}, format2Actions...)
 }
 
-// Unexercised lists the actions of which none of the reports has a step.
+// Halt is not among them, since it is the absence of steps.
+var format2Actions = []string{"Ask", "Name", "Hear", "Found"}
+
+// Unexercised lists the actions of which none of the reports has a step. It
+// leaves out those that only format 2 records, if there is no step of any of them.
 func Unexercised(reports ...Report) []string {
 	var never []string
 	for _, action := range Actions() {
@@ -84,6 +90,9 @@ func Unexercised(reports ...Report) []string {
 		if steps == 0 {
 			never = append(never, action)
 		}
+	}
+	if older := len(never) - len(format2Actions); older >= 0 && slices.Equal(never[older:], format2Actions) {
+		return append([]string(nil), never[:older]...)
 	}
 	return never
 }
@@ -108,7 +117,11 @@ type Rejection struct {
 
 func (r *Rejection) Error() string {
 	var text strings.Builder
-	fmt.Fprintf(&text, "%s:%d: replica %d, instance %d: not a step of %s", r.File, r.Line, r.Replica, r.Instance, r.Action)
+	fmt.Fprintf(&text, "%s:%d: replica %d", r.File, r.Line, r.Replica)
+	if r.Instance > 0 {
+		fmt.Fprintf(&text, ", instance %d", r.Instance)
+	}
+	fmt.Fprintf(&text, ": not a step of %s", r.Action)
 	for _, row := range [][2]string{
 		{"false", r.Guard}, {"differs", r.Field}, {"expected", r.Expected}, {"recorded", r.Recorded},
 		{"before", r.Before}, {"missing", r.Missing},

@@ -10,14 +10,17 @@ type header struct {
 	files          []string
 	layer, cluster string
 	// horizon is 0 unless the trace starts mid-life.
-	horizon uint64
+	horizon  uint64
+	roster   *roster
+	isCensus bool
 }
 
 // segment is a stretch of a trace that TLC can judge by itself.
 type segment struct {
 	header
-	start *carried
-	steps []*step
+	start   *carried
+	queries *queries
+	steps   []*step
 
 	// first is the cursor of its first step in its job.
 	first   int
@@ -33,8 +36,9 @@ type cutter struct {
 	size   int
 	emit   func(*segment) error
 
-	start *carried
-	steps []*step
+	start        *carried
+	startQueries *queries
+	steps        []*step
 	// events counts the recorded steps since the last cut.
 	events int
 
@@ -46,10 +50,10 @@ type cutter struct {
 
 // beginInstance takes the state before an instance. If that lacks its ledger,
 // there is no cut in the instance, as the install that tells it may be wrong.
-func (c *cutter) beginInstance(state *carried, hasLedger bool) {
+func (c *cutter) beginInstance(state *carried, open *queries, hasLedger bool) {
 	c.instanceStart, c.instanceAt, c.instanceSteps, c.mayCut = state, len(c.steps), 0, hasLedger
 	if c.start == nil {
-		c.start, c.mayCut = state, true
+		c.start, c.startQueries, c.mayCut = state, open.clone(), true
 	}
 }
 
@@ -70,7 +74,7 @@ func (c *cutter) push(s *step) {
 }
 
 // cutIfFull never repeats more than half a segment, which keeps the work linear.
-func (c *cutter) cutIfFull() error {
+func (c *cutter) cutIfFull(open *queries) error {
 	if c.events < c.size || !c.mayCut || c.instanceSteps > c.size/2 || c.instanceStart.ledger.seats == nil {
 		return nil
 	}
@@ -85,8 +89,10 @@ func (c *cutter) cutIfFull() error {
 	if c.instanceStart != c.start {
 		c.steps = slices.Insert(c.steps, c.instanceAt, &step{kind: handover, carried: c.instanceStart})
 	}
+	open = open.clone()
+	c.steps = append(c.steps, &step{kind: cut, queries: open})
 	err := c.flush()
-	c.start, c.steps, c.events, c.instanceAt = c.instanceStart, repeats, 0, 0
+	c.start, c.startQueries, c.steps, c.events, c.instanceAt = c.instanceStart, open, repeats, 0, 0
 	return err
 }
 
@@ -94,5 +100,5 @@ func (c *cutter) flush() error {
 	if c.events == 0 {
 		return nil
 	}
-	return c.emit(&segment{header: c.header, start: c.start, steps: c.steps})
+	return c.emit(&segment{header: c.header, start: c.start, queries: c.startQueries, steps: c.steps})
 }

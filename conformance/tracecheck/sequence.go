@@ -1,6 +1,7 @@
 package tracecheck
 
 import (
+	"cmp"
 	"fmt"
 	"maps"
 	"slices"
@@ -8,12 +9,8 @@ import (
 	"github.com/scarhw/scarhw/trace"
 )
 
-const (
-	// mostInstanceSteps bounds an instance, reads aside, since it is judged in one piece.
-	mostInstanceSteps = 250_000
-	// mostAnswers bounds how many answers TLC holds between reads.
-	mostAnswers = 16
-)
+// mostInstanceSteps bounds an instance, reads aside, since it is judged in one piece.
+const mostInstanceSteps = 250_000
 
 // sequencer puts a recording in order, and cuts it into segments.
 type sequencer struct {
@@ -25,15 +22,18 @@ type sequencer struct {
 	now carried
 	// nextLedger is nil until the instance has a delivery.
 	nextLedger *ledger
+	// nextTime is nil until an event of the instance records it.
+	nextTime *int64
 	// ledgerKnown is false while the instance's ledger waits for an install to tell it.
 	ledgerKnown bool
 	names       valueNames
 	done        map[cause]bool
 	// learners has the life in which a replica learned this instance's decision.
-	learners    map[int]int
-	inbox       inbox
-	heldAnswers int
-	lastPick    int
+	learners map[int]int
+	queries  *queries
+	// unended are the numbers of the lives that have events to come.
+	unended  map[int]bool
+	lastPick int
 
 	instances, unjudged int
 	absent              map[int]bool
@@ -43,10 +43,13 @@ func newSequencer(rec *recording, segmentEvents int, emit func(*segment) error) 
 	s := &sequencer{
 		rec: rec, lives: newMerger(rec), horizon: rec.horizon(),
 		now:  carried{processes: map[int]process{}, sent: map[trace.Mark]broadcast{}},
-		done: map[cause]bool{}, learners: map[int]int{}, inbox: inbox{}, absent: map[int]bool{},
+		done: map[cause]bool{}, learners: map[int]int{}, absent: map[int]bool{},
+		queries: &queries{progress: map[int]progress{}}, unended: map[int]bool{},
 	}
-	s.cutter = cutter{size: segmentEvents, emit: emit,
-		header: header{files: rec.files, layer: rec.layer, cluster: rec.earliest.Cluster}}
+	for _, l := range rec.lives {
+		s.unended[l.number] = true
+	}
+	s.cutter = cutter{size: segmentEvents, emit: emit, header: rec.header()}
 	if s.midLife() {
 		s.header.horizon = s.horizon
 	}
@@ -75,22 +78,25 @@ func (s *sequencer) judging() bool { return s.now.instance >= s.horizon }
 
 func (s *sequencer) advance(instance uint64, ended []int) {
 	if s.judging() {
-		s.push(&step{kind: advance, offset: int64(instance - s.now.instance), gone: ended})
+		s.push(&step{entry: s.queries.early(s.now.instance), kind: advance, offset: int64(instance - s.now.instance), gone: ended})
 	}
 	s.ledgerKnown = s.nextLedger != nil && instance == s.now.instance+1 || s.rec.layer == trace.LayerPOPUC && s.ledgerKnown
 	if s.nextLedger != nil {
 		s.now.ledger = *s.nextLedger
 	}
-	s.now.instance, s.nextLedger, s.names, s.heldAnswers = instance, nil, valueNames{}, 0
+	s.now.ledger.time = s.nextTime
+	s.now.instance, s.nextLedger, s.nextTime, s.names = instance, nil, nil, valueNames{}
 	s.now.forgetSuperseded()
 	for _, life := range ended {
 		delete(s.now.processes, life)
+		delete(s.unended, life)
+		s.queries.forget(life)
 	}
 	clear(s.done)
 	clear(s.learners)
 	if s.judging() {
 		s.instances++
-		s.beginInstance(s.now.clone(), s.ledgerKnown)
+		s.beginInstance(s.now.clone(), s.queries, s.ledgerKnown)
 	}
 }
 
@@ -128,6 +134,9 @@ func (s *sequencer) take(c *cursor, st *step, judged bool) error {
 	st.place = s.now.instance
 	steps := s.withImplied(st)
 	s.note(c, st)
+	if st.Query != "" {
+		s.noteQuery(c, st, judged)
+	}
 	if !judged {
 		s.unjudged++
 		return nil
@@ -139,7 +148,7 @@ func (s *sequencer) take(c *cursor, st *step, judged bool) error {
 		return fmt.Errorf("%s:%d: instance %d has more than %d events that are not reads",
 			s.rec.files[st.file], st.line, s.now.instance, mostInstanceSteps)
 	}
-	return s.cutIfFull()
+	return s.cutIfFull(s.queries)
 }
 
 // note keeps the books by which events are ordered and segments begin.
@@ -155,7 +164,10 @@ func (s *sequencer) note(c *cursor, st *step) {
 		p = process{seat: trace.Seat{ID: st.Replica, Incarnation: st.Incarnation}, session: st.resumes.Session, seq: st.resumes.Seq}
 	case trace.Install:
 		if p.at = st.Instance; !s.ledgerKnown {
-			s.now.ledger, s.ledgerKnown = ledger{st.Seats, st.Marks}, true
+			s.now.ledger, s.ledgerKnown = ledger{seats: st.Seats, marks: st.Marks, level: levelOf(st.Event)}, true
+			if c.extended {
+				s.now.ledger.time = &st.Time
+			}
 			s.learnLedger(s.now.ledger)
 		}
 	case trace.Broadcast:
@@ -165,16 +177,18 @@ func (s *sequencer) note(c *cursor, st *step) {
 		if p.at++; s.nextLedger == nil {
 			s.nextLedger = new(s.now.ledger.after(st.Event))
 		}
+		if st.Level > 0 {
+			s.nextTime = &st.Time
+		}
 	case trace.Decide, trace.Choose:
 		st.settles = !s.done[cause{kind: trace.Decide}]
 	case trace.Learn:
 		s.learners[st.Replica] = st.life
-	case trace.Answer:
-		s.inbox.put(st.Query, answer{p.seat, st.UpTo})
-		st.votedAhead = max(c.votedBefore, st.place) - st.place
-	case trace.Read:
-		st.answers, s.heldAnswers, c.hasRead = s.inbox.take(st.Query), 0, true
 	}
+	if isDecision := st.kind == trace.Decide || st.kind == trace.Choose || st.kind == trace.Learn; isDecision && c.extended {
+		s.nextTime = cmp.Or(s.nextTime, &st.Time)
+	}
+	p.ended = p.ended || st.lost || st.kind == trace.Halt
 	s.now.processes[st.life] = p
 	for _, seat := range st.Seats {
 		if seat.Incarnation != "" && s.rec.replicas[seat.ID] == nil {
@@ -183,6 +197,22 @@ func (s *sequencer) note(c *cursor, st *step) {
 	}
 	if !st.lost {
 		effects(st.Event, s.done)
+	}
+}
+
+func (s *sequencer) noteQuery(c *cursor, st *step, judged bool) {
+	st.query = s.pending(st.query)
+	st.lead = s.queries.lead(st.query)
+	c.hasRead = c.hasRead || st.kind == trace.Read
+	switch {
+	case st.lead == 0:
+	case !judged && s.judging(): // TLC does not see it, and must be found in the same state
+	case st.kind == trace.Ask:
+		s.queries.begin(st.query)
+	case st.kind == trace.Answer:
+		s.queries.hold(st.entry, c.disk(), s.now.instance)
+	default:
+		s.queries.spend(st.query)
 	}
 }
 

@@ -105,6 +105,6 @@ func (t *tape) read(s *spool) (entry, error) {
 	if t.head, t.length = rest, t.length-1; len(rest) == 0 {
 		t.head = nil
 	}
-	e := entry{new(trace.Event), int(numbers[0]), int(numbers[1]), numbers[2]}
+	e := entry{Event: new(trace.Event), file: int(numbers[0]), line: int(numbers[1]), place: numbers[2]}
 	return e, json.Unmarshal(text, e.Event)
 }

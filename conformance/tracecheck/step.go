@@ -1,8 +1,6 @@
 package tracecheck
 
 import (
-	"slices"
-
 	"github.com/scarhw/scarhw/trace"
 )
 
@@ -14,8 +12,8 @@ const (
 	withhold trace.Kind = "withhold"
 	restore  trace.Kind = "restore"
 	unlearn  trace.Kind = "unlearn"
-	forget   trace.Kind = "forget"
 	handover trace.Kind = "handover"
+	cut      trace.Kind = "cut"
 )
 
 // step is one step of PopucTrace.tla. Its entry is the event that it records or serves.
@@ -33,18 +31,18 @@ type step struct {
 	// missing is the cause that never came, and gap the hole in the input that explains it.
 	missing, gap string
 
-	resumes    trace.Mark    // start
-	votedAhead uint64        // answer: how far past this instance an earlier life of the disk has voted
-	answers    []answer      // read
-	gone       []int         // advance
-	batches    []trace.Batch // assume, withhold, restore
-	carried    *carried      // handover
+	resumes trace.Mark    // start
+	lead    int           // query, answer, read: how far the query is past the last that its life read
+	gone    []int         // advance
+	batches []trace.Batch // assume
+	carried *carried      // handover
+	queries *queries      // cut
 }
 
 func (s *step) recorded() bool { return s.Event != nil && s.kind == s.Kind }
 
 func (s *step) isRead() bool {
-	return s.kind == trace.Answer || s.kind == trace.Read || s.kind == forget
+	return s.kind == trace.Answer || s.kind == trace.Read || s.kind == trace.Ask
 }
 
 // withImplied returns st among the unrecorded steps that it implies.
@@ -54,7 +52,7 @@ func (s *sequencer) withImplied(st *step) []*step {
 		steps = append(steps, &step{entry: st.entry, kind: kind, life: st.life, batches: batches})
 	}
 	p := s.now.processes[st.life]
-	if s.rec.layer == trace.LayerPOPUC && st.kind != trace.Install && p.at > 0 && p.at < s.now.instance {
+	if s.rec.layer == trace.LayerPOPUC && st.kind != trace.Install && !p.ended && p.at > 0 && p.at < s.now.instance {
 		p.at = s.now.instance
 		s.now.processes[st.life] = p
 		imply(enter)
@@ -71,28 +69,23 @@ func (s *sequencer) withImplied(st *step) []*step {
 				imply(assume, b)
 			}
 		}
-	case trace.Answer:
-		if s.heldAnswers++; s.heldAnswers > mostAnswers {
-			s.heldAnswers = 0
-			imply(forget)
-		}
 	case trace.Broadcast:
-		if later := s.batchesOfLaterLives(st); len(later) > 0 {
-			imply(withhold, later...)
+		if s.followsLaterLife(st) {
+			imply(withhold)
 			steps = append(steps, st)
-			imply(restore, later...)
+			imply(restore)
 			return steps
 		}
 	}
 	return append(steps, st)
 }
 
-func (s *sequencer) batchesOfLaterLives(st *step) (later []trace.Batch) {
+// followsLaterLife is whether a later life of the replica has been sorted ahead with a broadcast.
+func (s *sequencer) followsLaterLife(st *step) bool {
 	for _, b := range s.now.sent {
 		if b.Origin == st.Replica && b.life > st.life {
-			later = append(later, b.Batch)
+			return true
 		}
 	}
-	slices.SortFunc(later, func(a, b trace.Batch) int { return compareMarks(a.Mark, b.Mark) })
-	return later
+	return false
 }

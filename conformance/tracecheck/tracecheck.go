@@ -156,7 +156,10 @@ func (d *dispatcher) feed(ctx context.Context, t Trace, r *run) error {
 	clusters := rec.clusters()
 	if len(clusters) > 1 {
 		r.report.Notices = append(r.report.Notices, fmt.Sprintf(
-			"the replicas were wiped and founded anew, so the trace holds %d clusters, which are judged apart", len(clusters)))
+			"the trace holds %d clusters; each may begin only once every disk that held the one before is wiped", len(clusters)))
+	}
+	if err := emit(rec.census()); err != nil {
+		return err
 	}
 	for _, cluster := range clusters {
 		s := newSequencer(cluster, cmp.Or(d.segmentSteps, share), emit)

@@ -1,10 +1,6 @@
 package tracecheck
 
-import (
-	"slices"
-
-	"github.com/scarhw/scarhw/trace"
-)
+import "slices"
 
 // horizon is the first instance whose every cause the trace must hold. In one
 // that starts mid-life, each founding seat's earlier lives went unrecorded.
@@ -24,13 +20,10 @@ func (rec *recording) horizon() uint64 {
 	return horizon
 }
 
-// clusters splits a recording in which the replicas founded a cluster anew,
-// after every disk that held the one before was wiped. Any other mix of
-// clusters is left whole, for TLC to reject.
+// clusters sorts the lives by the cluster that they install, since each counts
+// its instances from 1. The census judges whether there may be more than one.
 func (rec *recording) clusters() []*recording {
 	var parts []*recording
-	partOf := map[trace.Seat]*recording{}
-	var surviving *recording
 	var stateless []*life
 	for _, l := range rec.lives {
 		if l.install == nil {
@@ -43,23 +36,9 @@ func (rec *recording) clusters() []*recording {
 			part.lives, part.earliest = nil, l.install
 			i, parts = len(parts), append(parts, &part)
 		}
-		part, disk := parts[i], trace.Seat{ID: l.start.Replica, Incarnation: l.start.Incarnation}
-		if part.lives = append(part.lives, l); l.install.Instance < part.earliest.Instance {
-			part.earliest = l.install
-		}
-		lives := rec.replicas[disk.ID].lives
-		survives := lives[len(lives)-1].start.Incarnation == disk.Incarnation
-		if partOf[disk] != nil && partOf[disk] != part || survives && surviving != nil && surviving != part {
-			return []*recording{rec}
-		}
-		if partOf[disk] = part; survives {
-			surviving = part
-		}
-	}
-	for i, part := range parts {
-		refounded := !slices.ContainsFunc(parts[:i], func(p *recording) bool { return slices.Equal(p.earliest.Seats, part.earliest.Seats) })
-		if part.earliest.Instance != 1 || !refounded {
-			return []*recording{rec}
+		parts[i].lives = append(parts[i].lives, l)
+		if l.install.Instance < parts[i].earliest.Instance {
+			parts[i].earliest = l.install
 		}
 	}
 	parts[0].lives = append(parts[0].lives, stateless...)
