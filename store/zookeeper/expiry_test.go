@@ -91,7 +91,7 @@ func (w *world) start(s *site) {
 
 // apply runs a command everywhere, at a time of day that jumps either way.
 func (w *world) apply(data []byte) (result any) {
-	command := replica.Command{Data: data, Time: time.Unix(w.random.Int64N(1<<32), 0)}
+	command := replica.Command{Data: data, Time: time.Unix(w.random.Int64N(1<<32), 0), Level: 1 + w.seed%2}
 	w.log = append(w.log, command)
 	for _, s := range w.sites {
 		result = s.machine.Apply(command)
@@ -154,7 +154,7 @@ func (w *world) step(s *site) {
 			w.apply(command)
 		}
 	}
-	if w.random.IntN(200) == 0 {
+	if w.random.IntN([]int{200, 3}[w.seed%2]) == 0 { // only at level 2 does a snapshot keep the notes
 		s.snapshot, s.applied = storetest.Snapshot(w.t, s.machine), len(w.log)
 	}
 }

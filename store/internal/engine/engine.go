@@ -31,6 +31,8 @@ type Engine struct {
 	space   *keyspace.Space
 	applier call
 	batch   batch
+	// time is that of the last command. It is no part of the state, and decides nothing.
+	time time.Time
 }
 
 // New returns an empty engine.
@@ -40,6 +42,7 @@ func New() *Engine { return &Engine{space: keyspace.New()} }
 func (e *Engine) Apply(cmd replica.Command) any {
 	e.mu.Lock()
 	defer e.mu.Unlock()
+	e.time = cmd.Time.Round(0)
 	result := newResult()
 	if result.Err = e.batch.decode(cmd.Data); result.Err == nil {
 		c := &e.applier
@@ -85,6 +88,13 @@ func (e *Engine) Digest() uint64 {
 	e.mu.Lock()
 	defer e.mu.Unlock()
 	return e.space.Digest()
+}
+
+// Time is that of the last command that was applied.
+func (e *Engine) Time() time.Time {
+	e.mu.Lock()
+	defer e.mu.Unlock()
+	return e.time
 }
 
 // HasExpired reports whether an empty batch applied at now would reclaim a key.

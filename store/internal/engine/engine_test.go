@@ -76,6 +76,24 @@ func TestReplicasAgreeHoweverTheyGotThere(t *testing.T) {
 	}
 }
 
+func TestReplicasAgreeWhenTheTimeGoesBack(t *testing.T) {
+	steady, restarted := New(), New()
+	for i, cmd := range history(5, 3000) {
+		if i%200 < 100 {
+			cmd.Time = cmd.Time.Add(24 * time.Hour)
+		}
+		if i%25 == 0 {
+			restarted = New()
+			if err := restarted.Restore(bytes.NewReader(snapshotOf(t, steady))); err != nil {
+				t.Fatal(err)
+			}
+		}
+		if a, b := outcome(steady.Apply(cmd)), outcome(restarted.Apply(cmd)); a != b || steady.Digest() != restarted.Digest() {
+			t.Fatalf("%q gave %q and %q, or the digests differ", cmd.Data, a, b)
+		}
+	}
+}
+
 func TestReaderAnswersAsApplyWouldAndChangesNothing(t *testing.T) {
 	e, answered := New(), 0
 	for _, cmd := range history(9, 10_000) {

@@ -60,7 +60,7 @@ func (c *conn) runPipeline() {
 // query answers consecutive reads, inside one linearizable read.
 func (c *conn) query(agreed time.Time) {
 	p, limits := &c.pipe, c.server.options.limits()
-	p.reader.Begin(c.server.engine, agreed, time.Now())
+	p.reader.Begin(c.server.engine, agreed, c.server.sweeper.Now())
 	defer p.reader.End()
 	for start := len(c.out.Buf); p.next < len(p.requests) && len(c.out.Buf)-start < writePiece; p.next++ {
 		r := p.requests[p.next]
@@ -151,7 +151,7 @@ func (e errEarlierFailure) Error() string {
 func (c *conn) queryOrSubmit(batch []byte, writes bool) (result *engine.Result, err error) {
 	if !writes {
 		err = c.read(func(agreed time.Time) {
-			c.pipe.reader.Begin(c.server.engine, agreed, time.Now())
+			c.pipe.reader.Begin(c.server.engine, agreed, c.server.sweeper.Now())
 			defer c.pipe.reader.End()
 			result = c.pipe.reader.QueryBatch(batch)
 		})

@@ -19,6 +19,7 @@ import (
 	"github.com/scarhw/scarhw/replica"
 	"github.com/scarhw/scarhw/store/internal/engine"
 	"github.com/scarhw/scarhw/store/internal/sidecar"
+	"github.com/scarhw/scarhw/store/internal/sweep"
 )
 
 // Cluster is store.Cluster, which documents the methods.
@@ -41,6 +42,7 @@ type Server struct {
 	cluster Cluster
 	// The data is in engine, or else behind machine.
 	engine   *engine.Engine
+	sweeper  sweep.Sweeper
 	machine  *sidecar.Machine
 	audience *audience
 	options  Options
@@ -67,7 +69,7 @@ func NewServer(cluster Cluster, e *engine.Engine, options Options) (*Server, err
 		return nil, err
 	}
 	s.engine = e
-	s.running.Go(func() { s.sweep(s.serving) })
+	s.running.Go(func() { s.sweeper.Run(s.serving, e, s.sweep) })
 	return s, nil
 }
 

@@ -1,35 +1,17 @@
 package front
 
-import (
-	"context"
-	"time"
+import "github.com/scarhw/scarhw/store/internal/engine"
 
-	"github.com/scarhw/scarhw/internal/beat"
-	"github.com/scarhw/scarhw/store/internal/engine"
-)
-
-const sweepInterval = 100 * time.Millisecond
-
-// sweep has expired keys reclaimed when no client's writes do it. The local
-// clock only says when to ask; the agreed time decides what goes.
-func (s *Server) sweep(ctx context.Context) {
-	empty := engine.AppendHeader(nil, engine.Header{})
+// sweep reclaims all that is due by the agreed time, in commands that each take a bounded number.
+func (s *Server) sweep() error {
 	for {
-		select {
-		case <-ctx.Done():
-			return
-		case <-beat.Next(sweepInterval):
+		result, err := s.submit(s.serving, engine.AppendHeader(nil, engine.Header{}))
+		if err != nil {
+			return err
 		}
-		for s.engine.HasExpired(time.Now()) {
-			before := s.engine.Sizes()
-			result, err := s.submit(ctx, empty)
-			if err != nil {
-				break // tried again at the next tick
-			}
-			result.Release()
-			if s.engine.Sizes() == before {
-				break // this clock is ahead of the agreed time
-			}
+		result.Release()
+		if !s.engine.HasExpired(s.engine.Time()) {
+			return nil
 		}
 	}
 }

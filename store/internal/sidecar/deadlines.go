@@ -9,7 +9,11 @@ import (
 	"github.com/scarhw/scarhw/store/internal/resp"
 )
 
-const sweepChunk = 1000
+const (
+	sweepChunk = 1000
+	// Below this feature level the sidecar's time never went back, even after a restore, and old logs must replay alike.
+	rewindLevel = 2
+)
 
 // deadlines lists every key of the back end that has one. It may also list keys that
 // have lost theirs, and so differ between replicas: the back end has the last word.
@@ -67,6 +71,19 @@ func (w *worker) anyDue(time int64) bool {
 	}
 	earliest := w.deadlines.earliest()
 	return earliest != 0 && earliest < time
+}
+
+// rewind follows the agreed time back, after a reset of the clock or the restore of a backup from a later time.
+// Keys keep their deadlines. The leases of blocked clients keep their lengths.
+func (w *worker) rewind(time int64) {
+	back := w.Now - time
+	if back <= 0 {
+		return
+	}
+	w.Now, w.NextPurge = time, w.NextPurge-back
+	for _, x := range w.Waiters {
+		x.Until -= back
+	}
 }
 
 // advance deletes all keys that are due, so that no command can meet one.

@@ -131,8 +131,8 @@ func (w *worker) roundTrip() (replies []byte, err error) {
 	}
 	w.out = append(w.out, execute...)
 	w.m.exchanges.Add(1)
-	w.m.busySince.Store(time.Now().UnixMilli())
-	defer w.m.busySince.Store(0)
+	w.m.busySince.Store(new(time.Now()))
+	defer w.m.busySince.Store(nil)
 	if _, err := w.link.Write(w.out); err != nil {
 		return nil, err
 	}

@@ -158,20 +158,27 @@ func (m *Machine) Keep(host Host, empty func() replica.StateMachine) {
 	m.running.Go(func() { m.mend(host, empty) })
 	m.running.Go(m.tend)
 	m.running.Go(func() {
-		// This clock only says when to ask. The agreed time decides what goes.
-		for m.pause(tendEvery) {
-			if next := m.nextDeadline.Load(); next != 0 && next < time.Now().UnixMilli() {
-				_, _ = host.Propose(m.ctx, AppendHeader(nil, Header{})) // tried again at the next turn
-			}
-		}
+		m.sweeper.Run(m.ctx, m, func() error {
+			_, err := host.Propose(m.ctx, AppendHeader(nil, Header{}))
+			return err
+		})
 	})
+}
+
+// Time is that of the last command that was applied.
+func (m *Machine) Time() time.Time { return time.UnixMilli(m.lastTime.Load()) }
+
+// HasExpired reports whether a key may be due at now.
+func (m *Machine) HasExpired(now time.Time) bool {
+	next := m.nextDeadline.Load()
+	return next != 0 && next < now.UnixMilli()
 }
 
 // tend notices a back end that is silent, or has failed while idle.
 func (m *Machine) tend() {
 	probe, probed := m.later(func() {}), time.Now()
 	for m.pause(tendEvery) {
-		if since := m.busySince.Load(); since != 0 && time.Since(time.UnixMilli(since)) > m.options.Timeout {
+		if since := m.busySince.Load(); since != nil && time.Since(*since) > m.options.Timeout {
 			m.silence.Store(&errSilent)
 			continue
 		}

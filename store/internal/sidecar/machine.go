@@ -15,6 +15,7 @@ import (
 
 	"github.com/scarhw/scarhw/replica"
 	"github.com/scarhw/scarhw/store/internal/resp"
+	"github.com/scarhw/scarhw/store/internal/sweep"
 )
 
 const (
@@ -48,6 +49,7 @@ type Machine struct {
 	commands map[string]*Command
 	audience Audience
 	worker   worker
+	sweeper  sweep.Sweeper
 
 	ctx     context.Context
 	cancel  context.CancelFunc
@@ -68,10 +70,11 @@ type Machine struct {
 	// hasState is set by the first command or snapshot. Only the replica's goroutine uses it.
 	hasState bool
 	// What the worker tells other goroutines. Times are in milliseconds since 1970, or 0.
-	nextDeadline, busySince atomic.Int64
-	hasBlocked              atomic.Bool
-	sizes                   atomic.Pointer[[databases]Size]
-	exchanges, rebuilds     atomic.Uint64
+	nextDeadline, lastTime atomic.Int64
+	busySince              atomic.Pointer[time.Time]
+	hasBlocked             atomic.Bool
+	sizes                  atomic.Pointer[[databases]Size]
+	exchanges, rebuilds    atomic.Uint64
 }
 
 // Size counts a database's keys.
@@ -90,10 +93,12 @@ type Job struct {
 	Again [][]byte
 
 	batch []byte
-	// time is the agreed time of a command, and this replica's own of a read.
+	// time is the agreed time of a command, and this replica's guess at it for a read.
 	time        int64
 	local, read bool
-	task        func()
+	// mayRewind is set from the feature level at which the agreed time can go back.
+	mayRewind bool
+	task      func()
 
 	err  error
 	done chan struct{}
@@ -169,7 +174,8 @@ func (m *Machine) work() {
 // Apply queues a batch. For a local one it returns a *Job.
 func (m *Machine) Apply(cmd replica.Command) any {
 	m.hasState = true
-	job := &Job{batch: bytes.Clone(cmd.Data), time: cmd.Time.UnixMilli(), local: cmd.Local}
+	job := &Job{batch: bytes.Clone(cmd.Data), time: cmd.Time.UnixMilli(), local: cmd.Local, mayRewind: cmd.Level >= rewindLevel}
+	m.lastTime.Store(job.time)
 	if cmd.Local {
 		job.done = make(chan struct{})
 	}
@@ -178,7 +184,7 @@ func (m *Machine) Apply(cmd replica.Command) any {
 
 // Query queues a batch that needs no consensus, inside a linearizable read.
 func (m *Machine) Query(batch []byte) *Job {
-	return m.enqueue(&Job{batch: bytes.Clone(batch), time: time.Now().UnixMilli(), local: true, read: true, done: make(chan struct{})})
+	return m.enqueue(&Job{batch: bytes.Clone(batch), time: m.sweeper.Now().UnixMilli(), local: true, read: true, done: make(chan struct{})})
 }
 
 // Flush sends what is queued: at once if it may matter to a local client, and otherwise soon.

@@ -94,6 +94,9 @@ func (w *worker) run(job *Job) {
 		return
 	}
 	if !job.read {
+		if job.mayRewind {
+			w.rewind(job.time)
+		}
 		w.advance(job.time)
 	} else if job.Stale = len(requests) > 0 && w.anyDue(job.time); job.Stale {
 		return

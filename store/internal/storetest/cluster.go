@@ -54,6 +54,13 @@ func (c *Cluster) SetFaults(faults Faults) {
 	c.faults = faults
 }
 
+// ResetClock sets the agreed time to the clock, even if that is back.
+func (c *Cluster) ResetClock() {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	c.agreed = time.Now().Round(0).Add(c.faults.Skew)
+}
+
 // Transfer rebuilds one machine from a snapshot of another.
 func (c *Cluster) Transfer(from, to int) {
 	c.mu.Lock()

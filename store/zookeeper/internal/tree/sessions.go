@@ -24,6 +24,8 @@ type session struct {
 	ephemerals map[string]struct{}
 	// note is the latest that still held when it was applied. It is no part of the digest.
 	note Note
+	// noteIsStored is whether snapshots hold it.
+	noteIsStored bool
 }
 
 // front is one run of a server process. Its beat, the step of its latest
@@ -139,15 +141,17 @@ func (n *session) notedSilence() time.Duration {
 }
 
 // keepNote ignores a note that a move, a beat or a longer silence has overtaken.
-func (s *state) keepNote(note Note) {
-	n := s.sessions[note.Session]
+func (t *Tree) keepNote(note Note) {
+	n := t.sessions[note.Session]
 	switch {
 	case n == nil || n.token != note.Token:
+		return
 	case note.Sighting == n.sighting():
-		n.note = Note{note.Sighting, max(note.Silence, n.notedSilence())}
-	case note.Beat == 0:
-		n.note = note
+		note.Silence = max(note.Silence, n.notedSilence())
+	case note.Beat != 0:
+		return
 	}
+	n.note, n.noteIsStored = note, t.level >= notesLevel
 }
 
 // Standing is what the log says of a session. The Beat of an orphan is 0.

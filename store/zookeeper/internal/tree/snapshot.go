@@ -8,6 +8,7 @@ import (
 	"io"
 	"maps"
 	"slices"
+	"time"
 
 	"github.com/scarhw/scarhw/store/zookeeper/internal/jute"
 )
@@ -16,9 +17,13 @@ import (
 //
 //	snapshot = Magic head session* node*
 //	head     = version steps zxid lastSession sessionCount nodeCount digest
-//	session  = id secret timeout token front beat
+//	session  = id secret timeout token front beat [notedBeat notedMilliseconds]
 //	node     = path acl czxid mzxid pzxid ctime mtime owner version aversion births children container data
+//
+// A session has its note from feature level 2 on.
 const (
+	notesLevel = 2
+
 	Magic           = "scarhw-zookeeper\n"
 	snapshotVersion = 1
 	maxRecord       = 4 * jute.MaxFrame
@@ -47,8 +52,13 @@ func (t *Tree) Snapshot() io.WriterTo {
 	w.End(mark)
 	for _, id := range slices.Sorted(maps.Keys(t.sessions)) {
 		mark := w.Begin()
-		t.sessions[id].write(&w)
-		w.Int64(t.sessions[id].front.beat)
+		n := t.sessions[id]
+		n.write(&w)
+		w.Int64(n.front.beat)
+		if n.noteIsStored && n.note.Sighting == n.sighting() {
+			w.Int64(n.note.Beat)
+			w.Int64(n.note.Silence.Milliseconds())
+		}
 		w.End(mark)
 	}
 	return snapshot{w.Buf, t.freeze()}
@@ -150,7 +160,12 @@ func (d *decoder) session(s *state) {
 	n := &session{id: r.Int64()}
 	copy(n.secret[:], r.Take(secretSize))
 	n.timeout, n.token = r.Int32(), r.Int64()
-	if front, beat := r.Int64(), r.Int64(); d.require(!r.Failed && s.sessions[n.id] == nil, "a session is cut short, or listed twice") {
+	front, beat := r.Int64(), r.Int64()
+	if len(r.Rest) > 0 {
+		n.note = Note{Sighting{n.id, n.token, r.Int64()}, time.Duration(r.Int64()) * time.Millisecond}
+		n.noteIsStored = true
+	}
+	if d.require(!r.Failed && s.sessions[n.id] == nil, "a session is cut short, or listed twice") {
 		s.attach(n, front, beat)
 	}
 }

@@ -23,6 +23,7 @@ type Tree struct {
 
 	// Of the command under way.
 	now     int64
+	level   int
 	request jute.Request
 	changes []Change
 	reply   jute.Writer
@@ -40,7 +41,7 @@ func (t *Tree) Apply(cmd replica.Command) any {
 	t.mu.Lock()
 	defer t.mu.Unlock()
 	t.steps++
-	t.now = cmd.Time.UnixMilli()
+	t.now, t.level = cmd.Time.UnixMilli(), cmd.Level
 	return t.run(&jute.Reader{Rest: cmd.Data}, cmd.Local)
 }
 
