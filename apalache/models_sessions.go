@@ -20,7 +20,7 @@ func init() {
 
 		long(sessions.sized(sessions.size, atHome).holds("expiry-at-home", claims...)),
 		long(sessions.sized("2 fronts, T=4", settings{"T": "4"}).costing(30).holds("expiry-t4", claims...)),
-		long(steady.swap("Disowns", "Never").breaks("beats-cover-orphans", "EndsInTime")),
+		long(steady.sized("2 fronts, T=4, no restart", settings{"T": "4"}).swap("Disowns", "Never").breaks("beats-cover-orphans", "EndsInTime")),
 		long(sessions.swap("Bequeaths", "KeepsItsCount").breaks("restarts-start-anew", "EndsInTime")),
 		long(sessions.swap("Allowance", "NoAllowance").breaks("no-allowance", "NeverEarly")),
 		long(sessions.swap("AfterBeat", "StillProposed").breaks("late-expiry", "NeverEarly")),

@@ -90,7 +90,7 @@ Vouches == age.beat <= Half
 
 \* The home answers a ping by itself.
 Ping ==
-    /\ link = "open" /\ away[Home] = 0 /\ Vouches
+    /\ link = "open" /\ Vouches
     /\ age' = [age EXCEPT !.heard = 0]
     /\ vigil' = [vigil EXCEPT ![Home] = Anew]
     /\ served' = 0 /\ waited' = 0
@@ -98,7 +98,7 @@ Ping ==
 
 AfterBeat == proposed \ {"beat"}
 
-\* A command of the home is applied, for this session or another.
+\* A command of the home is applied, for another session. A home that can do that also gets to look.
 Beat ==
     /\ link # "lost" /\ away[Home] = 0
     /\ age' = [age EXCEPT !.beat = 0]
@@ -106,6 +106,14 @@ Beat ==
     /\ note' = IF note.orphan THEN note ELSE NoNote
     /\ proposed' = AfterBeat
     /\ UNCHANGED <<link, away, ended, served, waited>>
+
+\* A request of this session goes through consensus and is answered, perhaps before the home has looked.
+Request ==
+    /\ link = "open"
+    /\ age' = [beat |-> 0, heard |-> 0] /\ note' = NoNote
+    /\ vigil' = [f \in Fronts |-> Anew]
+    /\ proposed' = AfterBeat /\ served' = 0 /\ waited' = 0
+    /\ UNCHANGED <<link, away, ended>>
 
 \* The connection closes. The client may have been heard until then.
 Close ==
@@ -115,7 +123,6 @@ Close ==
 
 \* The client resumes its session on a new connection, which voids every expiry under way.
 Resume ==
-    /\ away[Home] = 0
     /\ link' = "open" /\ age' = [beat |-> 0, heard |-> 0] /\ note' = NoNote
     /\ vigil' = [f \in Fronts |-> Anew]
     /\ proposed' = {} /\ served' = 0 /\ waited' = 0
@@ -180,7 +187,7 @@ Expire ==
 
 Next ==
     /\ ~ended
-    /\ \/ Ping \/ Beat \/ Close \/ Resume \/ Expire
+    /\ \/ Ping \/ Request \/ Beat \/ Close \/ Resume \/ Expire
        \/ \E f \in Restarting : Restart(f)
        \/ \E serving \in SUBSET Fronts : Tick(serving)
 
