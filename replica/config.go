@@ -27,8 +27,12 @@ type Config struct {
 	// ID is from 1 to 140.
 	ID int
 	// Peers are the host:port of each founder, or of the cluster to join, and
-	// include ID. Once the replica has state, it follows the membership instead.
+	// include ID. Once the replica has state, it follows the membership instead,
+	// and logs where the two differ.
 	Peers map[int]string
+	// Move takes the addresses in Peers in place of the stored ones, and has the cluster
+	// record this replica's. It is for one start of a whole cluster at new addresses.
+	Move bool
 	// Bind (Peers[ID]) is where to listen for peers, by both TCP and UDP.
 	Bind string
 	// Founding ([FoundAuto]) says whether a replica with no state may found a cluster.

@@ -30,6 +30,7 @@ var (
 	ErrRemoved  = errors.New("this replica is not a member of the cluster")
 	ErrClosed   = errors.New("the replica is closed")
 
+	ErrMisplaced  = errors.New("this replica is not at its member's address")
 	ErrForked     = poptob.ErrForked
 	ErrRolledBack = poptob.ErrRolledBack
 )

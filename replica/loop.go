@@ -16,10 +16,13 @@ const maxTasks = 8
 
 // loopState belongs to the loop's goroutine.
 type loopState struct {
-	now       poptob.Clock
-	writtenAt time.Duration
-	digests   []digest
-	reseated  bool
+	now                   poptob.Clock
+	writtenAt, verifiedAt time.Duration
+	digests               []digest
+	reseated              bool
+	// placeChecked is set once refuseIfMisplaced has run.
+	placeChecked             bool
+	recalling, historyRaised bool
 
 	trace     *trace.Writer
 	traceFile *os.File
@@ -145,6 +148,8 @@ func (r *Replica) react(e *poptob.Effect) {
 	switch e.Kind {
 	case poptob.Reseated:
 		r.loop.reseated = true
+	case poptob.Recall:
+		r.recall(e)
 	case poptob.Audit:
 		if digester, ok := r.machine.(Digester); ok {
 			// A back end may fail while it is asked, or be mended just after.
@@ -184,8 +189,16 @@ func (r *Replica) betweenSteps() error {
 		r.mu.Unlock()
 		r.net.Wake()
 	}
-	if r.loop.digests = r.loop.digests[:0]; r.dir == nil {
+	r.loop.digests = r.loop.digests[:0]
+	if r.dir == nil {
+		r.keepHistory()
 		return nil
+	}
+	if !r.loop.placeChecked && r.loop.now.Elapsed >= r.opened+misplacedPatience {
+		r.loop.placeChecked = true
+		if err := r.refuseIfMisplaced(); err != nil {
+			return err
+		}
 	}
 	return r.tendDisk()
 }
@@ -201,7 +214,7 @@ func (r *Replica) onLoop(task func() error) error {
 
 func (r *Replica) followMembers() {
 	status := r.nodeStatus()
-	seats := seatsOf(status)
+	seats := r.seatsOf(status)
 	r.gauges.outsider.Store(seats[popuc.ID(r.config.ID)] == "")
 	if departed := status.Departed; departed.ID != 0 && !r.gauges.outsider.Load() {
 		seats[departed.ID] = departed.Address

@@ -15,7 +15,7 @@ const minSegment, maxSegment = 4 << 10, 8 << 20
 func (r *Replica) openDir(lone bool) (err error) {
 	c := &r.config
 	r.dir, err = disk.Open(c.Dir, r.env.diskOptions(disk.Options{
-		ID: popuc.ID(c.ID), Rule: c.rule(), Kind: c.Kind, Lone: lone, Log: c.Logger,
+		ID: popuc.ID(c.ID), Rule: c.rule(), Kind: c.Kind, Lone: lone, Watermark: true, Log: c.Logger,
 		SegmentSize: int(min(max(c.SnapshotAfter/4, minSegment), maxSegment)),
 	}))
 	return err
@@ -35,6 +35,7 @@ func (r *Replica) newNode(incarnation, life uint64, seeded bool) (err error) {
 		ID: popuc.ID(c.ID), Peers: peers, Incarnation: incarnation, Life: life, Seeded: seeded,
 		Founding: r.founding(), FoundingWait: foundingWait, ResumeWait: resumeWait,
 		Forked: forked, Disputed: disputed && digests, MaxLevel: poptob.Level(c.MaxLevel), Quota: c.Quota,
+		MaxHistory: historyBytes, Recalls: r.dir != nil,
 		Rule: c.rule(), Paced: c.Paced, Heartbeats: c.Heartbeats, Trace: c.TraceFile != "",
 		MinTimeout: c.MinTimeout, MaxTimeout: c.MaxTimeout, StatusInterval: c.StatusInterval,
 	}))

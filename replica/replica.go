@@ -30,11 +30,15 @@ type Replica struct {
 	machine StateMachine
 	log     *notices.Log
 	start   time.Time
-	env     environment
-	net     transport.Network
-	dir     *disk.Dir // nil if memory-only
+	// opened is how long after start the directory had been loaded.
+	opened time.Duration
+	env    environment
+	net    transport.Network
+	dir    *disk.Dir // nil if memory-only
 	// repairing is set if the directory holds files that were set aside, and joinsOnly if it founds no cluster.
 	repairing, joinsOnly bool
+	// moves does not change once the replica runs.
+	moves map[popuc.ID]move
 
 	// mu guards node and calls.handed. It is never held across I/O or a call of
 	// the state machine, so that calls can fail while the loop is stuck.
@@ -65,6 +69,8 @@ type gauges struct {
 	disputed atomic.Pointer[error]
 	// pledged is the level below which no release opens the directory.
 	pledged atomic.Int64
+	// copiesServed counts the peers that are copying the state. Until catchUpUntil, one may ask for old decisions.
+	copiesServed, catchUpUntil atomic.Int64
 	// busySince is when the loop last woke, or 0 while it sleeps.
 	busySince atomic.Int64
 	// due is the instance that a member must have reached not to be lagging.
@@ -98,6 +104,7 @@ func Open(config Config, machine StateMachine) (*Replica, error) {
 		_ = r.Close() // the first error is the one to report
 		return nil, err
 	}
+	r.opened = r.elapsed()
 	r.net.Start()
 	r.followMembers()
 	r.env.spawn(r.run)
@@ -137,6 +144,8 @@ func (r *Replica) setUp() (err error) {
 		return fmt.Errorf("data directory %s: %w", c.Dir, err)
 	}
 	r.recallDoubts()
+	r.comparePeers()
+	r.recordMove()
 	r.gauges.pledged.Store(int64(r.dir.Format()))
 	return r.raiseFormat(r.node.Status().Level)
 }

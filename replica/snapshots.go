@@ -69,7 +69,11 @@ type draftResult struct {
 // snapshotIfDue keeps the cost of snapshots in proportion to that of the writes.
 func (r *Replica) snapshotIfDue() {
 	l := &r.loop
-	if l.drafted != nil || l.now.Elapsed < l.snapshotRetry || l.logged <= max(r.config.SnapshotAfter, r.dir.SnapshotSize()) {
+	due := max(r.config.SnapshotAfter, r.dir.SnapshotSize())
+	if l.drafted != nil || l.now.Elapsed < l.snapshotRetry || l.logged <= due {
+		return
+	}
+	if l.logged/longestLogFactor <= due && r.peerCatchesUp() {
 		return
 	}
 	c, covered, drafted := r.capture(), l.logged, make(chan draftResult, 1)

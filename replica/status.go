@@ -5,7 +5,6 @@ import (
 	"fmt"
 	"time"
 
-	"github.com/scarhw/scarhw/popuc"
 	"github.com/scarhw/scarhw/popuc/poptob"
 	"github.com/scarhw/scarhw/replica/internal/transport"
 )
@@ -50,6 +49,8 @@ type Member struct {
 	Address string
 	// Voting is false until a new or wiped replica has caught up.
 	Voting bool
+	// Observer is set for a member that serves clients, but is not meant to vote.
+	Observer bool
 	// Up means heard from within ten status intervals, Suspected that rounds do not
 	// wait for it, and Lagging that it lacks what others had five intervals ago.
 	Up, Suspected, Lagging bool
@@ -103,7 +104,7 @@ func (r *Replica) Status() Status {
 	}
 	for _, m := range node.Members {
 		member := Member{
-			ID: int(m.ID), Address: m.Address, Voting: m.Voting, Up: m.InReach, Suspected: m.Suspected,
+			ID: int(m.ID), Address: r.addressOf(m), Voting: m.Voting, Observer: m.Observer, Up: m.InReach, Suspected: m.Suspected,
 			Lagging: m.Instance < g.due.Load(), Instance: m.Instance, Silence: m.Silence, Level: int(m.Level),
 		}
 		if refusal := r.net.Refusal(m.ID); refusal != nil {
@@ -156,12 +157,16 @@ func (r *Replica) problem(s poptob.Status) error {
 		return fmt.Errorf("%w: it is copying a peer's state", ErrJoining)
 	case r.gauges.outsider.Load():
 		return ErrRemoved
+	case r.misplaced(s) != nil:
+		return r.misplaced(s)
 	case s.Cluster == 0 || !s.QuorumInReach:
 		return r.whyNoQuorum(s)
-	case !s.Voting:
-		return fmt.Errorf("%w: it has no vote yet", ErrJoining)
+	case !s.Voting && !s.Observing:
+		return fmt.Errorf("%w: it has no vote yet, nor an observer's seat", ErrJoining)
 	case s.Instance < min(r.gauges.due.Load(), furthestOf(s)):
 		return fmt.Errorf("%w: it is %d instances behind", ErrJoining, furthestOf(s)-s.Instance)
+	case s.Waited > stalledAfter:
+		return fmt.Errorf("%w: a quorum is heard, yet has decided or answered nothing for %v", ErrNoQuorum, s.Waited.Round(time.Second))
 	}
 	return r.fault()
 }
@@ -170,7 +175,7 @@ func (r *Replica) whyNoQuorum(s poptob.Status) error {
 	var missing []int
 	var refused string
 	for _, m := range s.Members {
-		if !m.InReach || !m.Voting && m.Incarnation != 0 {
+		if !m.InReach && !m.Observer || !m.Voting && m.Incarnation != 0 {
 			missing = append(missing, int(m.ID))
 		}
 		switch refusal := r.net.Refusal(m.ID); {
@@ -190,15 +195,7 @@ func (r *Replica) whyNoQuorum(s poptob.Status) error {
 func (r *Replica) view() transport.View {
 	s := r.nodeStatus()
 	return transport.View{
-		Cluster: s.Cluster, Instance: s.Instance, Level: int(s.Level), Seats: seatsOf(s),
+		Cluster: s.Cluster, Instance: s.Instance, Level: int(s.Level), Seats: r.seatsOf(s),
 		Departed: s.Departed.ID, DepartedAddress: s.Departed.Address,
 	}
-}
-
-func seatsOf(s poptob.Status) map[popuc.ID]string {
-	seats := make(map[popuc.ID]string, len(s.Members))
-	for _, m := range s.Members {
-		seats[m.ID] = m.Address
-	}
-	return seats
 }

@@ -25,6 +25,9 @@ const (
 // serveSnapshot sends a peer the live state. A file could be older than the
 // decisions that are kept, and could have rotted since it was last read.
 func (r *Replica) serveSnapshot(out io.Writer) error {
+	r.gauges.copiesServed.Add(1)
+	defer r.gauges.copiesServed.Add(-1)
+	defer r.expectCatchUp()
 	// A captured state must be written, so that it is let go. Either the loop
 	// claims the request and this goroutine waits for the state, or none is captured.
 	var claimed atomic.Bool

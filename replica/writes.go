@@ -14,12 +14,20 @@ const (
 	unwrittenBytes = 256 << 10
 	unwrittenTime  = 50 * time.Millisecond
 	fullDiskRetry  = 50 * time.Millisecond
+	// An idle replica writes nothing, and would not otherwise notice that its files have gone.
+	verifyInterval = time.Second
 )
 
 // tendDisk is the loop's work on the directory between steps.
 func (r *Replica) tendDisk() error {
 	if err := r.endSnapshot(); err != nil {
 		return err
+	}
+	if r.loop.now.Elapsed-r.loop.verifiedAt >= verifyInterval {
+		r.loop.verifiedAt = r.loop.now.Elapsed
+		if err := r.dir.Verify(); err != nil {
+			return err
+		}
 	}
 	r.snapshotIfDue()
 	if r.dir.Buffered() > 0 && r.loop.now.Elapsed-r.loop.writtenAt >= unwrittenTime {

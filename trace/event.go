@@ -167,4 +167,6 @@ type Change struct {
 type Seat struct {
 	ID          int    `json:"id"`
 	Incarnation string `json:"incarnation,omitempty"`
+	// Observer says that it has no vote even then. It is of [Format2].
+	Observer bool `json:"observer,omitempty"`
 }

@@ -17,6 +17,7 @@ func defineServeFlags(flags *flag.FlagSet) *server.Config {
 	flags.IntVar(&c.ID, "id", 0, "this replica's id in --peers (required)")
 	flags.Var(&c.Peers, "peers", "every replica's peer address, TCP and UDP, as `1=HOST:PORT,2=HOST:PORT,...` (required)")
 	flags.StringVar(&c.PeerListen, "peer-listen", "", "the `HOST:PORT` to bind for peers, if not this replica's address in --peers")
+	flags.BoolVar(&c.Move, "move", false, "take the addresses in --peers in place of the stored ones; for one start of a whole cluster at new addresses")
 	flags.StringVar(&c.Founding, "founding", "auto", "with an empty directory: auto founds a cluster if all of --peers are empty and none that exists calls; never only joins; now does not listen first")
 	flags.IntVar(&c.MaxLevel, "max-feature-level", 0, "keep the cluster's feature `LEVEL` from rising above this, so that you can go back to an earlier release (default: the highest)")
 	flags.BoolVar(&c.TCPOnly, "tcp-only", false, "send peers no UDP; without this, UDP is used wherever it is seen to arrive")

@@ -70,6 +70,8 @@ func describeMembers(members []admin.Member) string {
 		votes, state := "no", "up"
 		if m.Voting {
 			votes = "yes"
+		} else if m.Observer {
+			votes = "observer"
 		}
 		switch {
 		case !m.Up && m.Refused != "":

@@ -96,14 +96,18 @@ func (c *Client) status(ctx context.Context, verb string) (status Status, err er
 
 // AddMember returns once the cluster has agreed. The member gets its vote later.
 func (c *Client) AddMember(ctx context.Context, id int, address string) error {
-	_, err := c.call(ctx, "MEMBER", "ADD", id, address)
+	return c.ChangeMember(ctx, "ADD", id, address)
+}
+
+// ChangeMember is MEMBER with any verb, and returns once the cluster has agreed.
+func (c *Client) ChangeMember(ctx context.Context, verb string, operands ...any) error {
+	_, err := c.call(ctx, append([]any{"MEMBER", verb}, operands...)...)
 	return err
 }
 
 // RemoveMember returns once the cluster has agreed.
 func (c *Client) RemoveMember(ctx context.Context, id int) error {
-	_, err := c.call(ctx, "MEMBER", "REMOVE", id)
-	return err
+	return c.ChangeMember(ctx, "REMOVE", id)
 }
 
 // ResetClock returns once the agreed time has been set to the voters' clocks.

@@ -4,6 +4,10 @@
 //	SCARHW STATUS                  a Status, as JSON
 //	SCARHW MEMBERS                 the same, after a linearizable read
 //	SCARHW MEMBER ADD id address
+//	SCARHW MEMBER OBSERVE id address   add one that does not vote
+//	SCARHW MEMBER UPDATE id address
+//	SCARHW MEMBER PROMOTE id
+//	SCARHW MEMBER DEMOTE id
 //	SCARHW MEMBER REMOVE id
 //	SCARHW CLOCK RESET
 //	SCARHW SNAPSHOT OPEN           the name of a new backup
@@ -27,12 +31,13 @@ const (
 	Diverged   State = "diverged"
 	Forked     State = "forked"
 	RolledBack State = "rolled-back"
+	Misplaced  State = "wrong-address"
 	Removed    State = "not-a-member"
 	Stopped    State = "stopped"
 )
 
 // States lists them all.
-var States = []State{Serving, Waiting, CatchingUp, NoQuorum, DiskFull, Stalled, NoBackend, Diverged, Forked, RolledBack, Removed, Stopped}
+var States = []State{Serving, Waiting, CatchingUp, NoQuorum, DiskFull, Stalled, NoBackend, Diverged, Forked, RolledBack, Misplaced, Removed, Stopped}
 
 // Status is one replica's view of its cluster. Fields may be added, never changed.
 type Status struct {
@@ -64,6 +69,7 @@ type Member struct {
 	ID        int    `json:"id"`
 	Address   string `json:"address"`
 	Voting    bool   `json:"voting"`
+	Observer  bool   `json:"observer"`
 	Up        bool   `json:"up"`
 	Suspected bool   `json:"suspected"`
 	Lagging   bool   `json:"lagging"`

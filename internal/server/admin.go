@@ -12,7 +12,7 @@ import (
 	"github.com/scarhw/scarhw/replica"
 )
 
-var errUsage = errors.New("SCARHW takes STATUS, MEMBERS, MEMBER ADD id address, MEMBER REMOVE id, CLOCK RESET, SNAPSHOT OPEN or SNAPSHOT READ name")
+var errUsage = errors.New("SCARHW takes STATUS, MEMBERS, MEMBER ADD|OBSERVE|UPDATE id address, MEMBER PROMOTE|DEMOTE|REMOVE id, CLOCK RESET, SNAPSHOT OPEN or SNAPSHOT READ name")
 
 // administer is the replica's side of package admin.
 func (s *server) administer(ctx context.Context, args []string) ([]byte, error) {
@@ -29,17 +29,17 @@ func (s *server) administer(ctx context.Context, args []string) ([]byte, error) 
 		}
 		return json.Marshal(s.status())
 	case is("MEMBER ADD", 2):
-		id, address, err := ParsePeer(args[2] + "=" + args[3])
-		if err != nil {
-			return nil, err
-		}
-		return []byte("OK"), s.replica.AddMember(ctx, id, address)
+		return placeMember(ctx, args[2:], s.replica.AddMember)
+	case is("MEMBER OBSERVE", 2):
+		return placeMember(ctx, args[2:], s.replica.AddObserver)
+	case is("MEMBER UPDATE", 2):
+		return placeMember(ctx, args[2:], s.replica.UpdateMember)
+	case is("MEMBER PROMOTE", 1):
+		return changeMember(ctx, args[2], s.replica.PromoteMember)
+	case is("MEMBER DEMOTE", 1):
+		return changeMember(ctx, args[2], s.replica.DemoteMember)
 	case is("MEMBER REMOVE", 1):
-		id, err := ParseID(args[2])
-		if err != nil {
-			return nil, err
-		}
-		return []byte("OK"), s.replica.RemoveMember(ctx, id)
+		return changeMember(ctx, args[2], s.replica.RemoveMember)
 	case is("CLOCK RESET", 0):
 		return []byte("OK"), s.replica.ResetClock(ctx)
 	case is("SNAPSHOT OPEN", 0):
@@ -49,6 +49,22 @@ func (s *server) administer(ctx context.Context, args []string) ([]byte, error) 
 		return s.backups.read(args[2])
 	}
 	return nil, errUsage
+}
+
+func placeMember(ctx context.Context, operands []string, place func(context.Context, int, string) error) ([]byte, error) {
+	id, address, err := ParsePeer(operands[0] + "=" + operands[1])
+	if err != nil {
+		return nil, err
+	}
+	return []byte("OK"), place(ctx, id, address)
+}
+
+func changeMember(ctx context.Context, operand string, change func(context.Context, int) error) ([]byte, error) {
+	id, err := ParseID(operand)
+	if err != nil {
+		return nil, err
+	}
+	return []byte("OK"), change(ctx, id)
 }
 
 func (s *server) status() admin.Status {
@@ -66,7 +82,7 @@ func (s *server) status() admin.Status {
 	}
 	for _, m := range r.Members {
 		status.Members = append(status.Members, admin.Member{
-			ID: m.ID, Address: m.Address, Voting: m.Voting, Up: m.Up, Suspected: m.Suspected, Lagging: m.Lagging,
+			ID: m.ID, Address: m.Address, Voting: m.Voting, Observer: m.Observer, Up: m.Up, Suspected: m.Suspected, Lagging: m.Lagging,
 			Level: m.Level, Refused: m.Refused, Lag: lagOf(r, m), SilenceSeconds: m.Silence.Seconds(),
 		})
 	}
@@ -92,6 +108,8 @@ func stateOf(r replica.Status) admin.State {
 		return admin.Forked
 	case is(replica.ErrRolledBack):
 		return admin.RolledBack
+	case is(replica.ErrMisplaced) && !is(replica.ErrClosed):
+		return admin.Misplaced
 	case is(replica.ErrRemoved):
 		return admin.Removed
 	case is(replica.ErrDiskFull):

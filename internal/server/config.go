@@ -27,6 +27,7 @@ type Config struct {
 	MemoryOnly, TCPOnly      bool
 	ZooKeeper                ZooKeeperConfig
 	Founding                 string
+	Move                     bool
 	MaxLevel                 int
 
 	Password, HTTPPassword string

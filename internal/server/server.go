@@ -100,7 +100,7 @@ func version() string {
 func (c *Config) openReplica(service *service, logger *slog.Logger) (_ *replica.Replica, err error) {
 	config := replica.Config{
 		ID: c.ID, Peers: c.Peers, Bind: c.PeerListen, TCPOnly: c.TCPOnly, Insecure: slices.Contains(c.AllowUnauthenticated, peerPort),
-		Kind: service.kind, Backend: service.backend, Founding: foundings[c.Founding], MaxLevel: c.MaxLevel,
+		Kind: service.kind, Backend: service.backend, Founding: foundings[c.Founding], MaxLevel: c.MaxLevel, Move: c.Move,
 		Dir: c.Data, MemoryOnly: c.MemoryOnly, SnapshotAfter: int64(c.SnapshotAfter), MaxCommand: max(int(c.MaxRequest)+commandOverhead, leastZooKeeperCommand),
 		CallTimeout: c.RequestTimeout, MinTimeout: c.MinRoundTimeout, MaxTimeout: c.MaxRoundTimeout, TraceFile: c.Trace, Logger: logger,
 	}

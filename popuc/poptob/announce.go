@@ -9,7 +9,7 @@ func (n *Node) ownWord() word {
 	w := word{incarnation: n.config.Incarnation, audit: n.audits.latest()}
 	w.extension = extension{
 		willing: n.config.MaxLevel, pledged: n.pledged, disputed: n.audits.disputed && !n.audits.diverged,
-		quota: uint64(n.config.Quota), durable: n.disk.durable, chain: n.ledger.chain,
+		fenced: n.observing() && n.fenced(), quota: uint64(n.config.Quota), durable: n.disk.durable, chain: n.ledger.chain,
 	}
 	switch {
 	case n.halted == ErrForked:
@@ -23,7 +23,7 @@ func (n *Node) ownWord() word {
 		}
 	case n.voting && !n.fenced():
 		w.flags |= wordInRounds
-	case !n.voting && !n.retired && n.lag.caughtUp && n.ledger.members.Has(n.config.ID):
+	case !n.seated && !n.retired && n.lag.caughtUp && n.ledger.members.Has(n.config.ID):
 		w.flags, w.previous = wordWantsSeat, n.ledger.seats[n.config.ID].incarnation
 	}
 	if n.audits.inDoubt() {
@@ -139,6 +139,9 @@ func (n *Node) takeWord(f *wire.Frame, w word) {
 	}
 	if w.flags&wordInRounds != 0 && f.Instance >= n.ledger.instance {
 		n.markPresent(f.From)
+	}
+	if w.fenced && f.Instance == n.ledger.instance {
+		n.requested = f.Instance
 	}
 	if w.flags&wordWantsSeat != 0 {
 		n.sponsor(f.From, w)

@@ -50,6 +50,10 @@ func after(s popuc.Set, id popuc.ID) (first popuc.ID) {
 
 // forward asks a peer to carry a batch that this node cannot get in by itself.
 func (n *Node) forward() {
+	if n.observing() {
+		n.handOn()
+		return
+	}
 	o := &n.outbox
 	if n.behind() && !o.out() {
 		n.cutBatch()
@@ -63,23 +67,47 @@ func (n *Node) forward() {
 	if timely := n.lag.lastDeciders.Intersect(others); !timely.Empty() {
 		others = timely
 	}
-	if n.lag.carrier = after(others, n.lag.carrier); n.lag.carrier != 0 {
-		f := n.frame(wire.Forward)
-		f.Body = o.encoded
-		n.send(popuc.SetOf(n.lag.carrier), &f)
+	n.lag.carrier = after(others, n.lag.carrier)
+	n.sendForward()
+}
+
+// sendForward sends the batch and, from level 2, this node's trail. On the other
+// side of a fork its delivery would move that trail, and so hide the fork.
+func (n *Node) sendForward() {
+	if n.lag.carrier == 0 {
+		return
 	}
+	n.scratch = append(n.scratch[:0], n.outbox.encoded...)
+	if n.ledger.level >= chainedLevel {
+		n.scratch = n.ledger.trails[n.config.ID].appendTo(n.scratch)
+	}
+	f := n.frame(wire.Forward)
+	f.Body = n.scratch
+	n.send(popuc.SetOf(n.lag.carrier), &f)
 }
 
 func (n *Node) onForward(f *wire.Frame) {
 	r := reader{rest: f.Body}
 	b, ok := readBatch(&r)
+	var last trail
+	if r.more() {
+		last = readTrail(&r)
+	}
 	if !ok || !r.whole() || b.origin != f.From || len(b.payload) > largestBatch+MaxAddress {
 		n.counts.Malformed++
+		return
+	}
+	if contradicts(last, f.Instance, n.ledger.trails[f.From], n.ledger.instance) {
+		n.halt(ErrForked, f.From)
 		return
 	}
 	// A batch from a later instance than ours could be decided ahead of its forerunner.
 	if f.Instance <= n.ledger.instance {
 		n.carry(&b)
+	}
+	// An observer that sends a delivered batch again has missed the decision.
+	if n.ledger.observers.Has(f.From) && f.Instance < n.ledger.instance && !b.follows(n.ledger.marks[b.origin]) {
+		n.sendDecisions(f.From, f.Instance)
 	}
 }
 

@@ -26,12 +26,18 @@ type lag struct {
 	// unanswered is set when a fetch for this instance has timed out.
 	unanswered   bool
 	transferring bool
+	// gone are the peers that no longer have the present instance's decision, as the first said at goneAt.
+	gone   popuc.Set
+	goneAt time.Duration
+	// keeper is the peer whose state was copied last. It keeps the decisions since, while the others compact.
+	keeper popuc.ID
 	// caughtUp is set once this life has been level with the peers that it heard.
 	caughtUp bool
 
 	// lastDeciders were in the last decision, and so make good carriers.
 	lastDeciders popuc.Set
 	carrier      popuc.ID
+	handOnAt     time.Duration
 }
 
 func (n *Node) behind() bool { return n.lag.furthest > n.ledger.instance }
@@ -55,6 +61,13 @@ func (n *Node) catchUp() {
 	ahead := n.peersAhead()
 	if ahead.Empty() {
 		n.wakeAt(n.now.Elapsed)
+		return
+	}
+	if !g.gone.Empty() {
+		ahead = n.mayStillHave(ahead)
+	}
+	if ahead.Empty() {
+		n.transferFrom(after(g.gone, g.source))
 		return
 	}
 	g.source, g.fetching, g.deadline = after(ahead, g.source), true, n.now.Elapsed+2*n.patience()
@@ -86,7 +99,11 @@ func (n *Node) onPast(f *wire.Frame) {
 
 func (n *Node) sendDecisions(to popuc.ID, from uint64) {
 	decisions := n.history.from(from)
-	if decisions == nil && !n.audits.inDoubt() {
+	switch {
+	case decisions != nil || n.audits.inDoubt():
+	case n.config.Recalls:
+		n.emit(Effect{Kind: Recall, Peers: popuc.SetOf(to), Instance: from})
+	default:
 		f := n.frame(wire.Gone)
 		f.Instance = from
 		n.send(popuc.SetOf(to), &f)
@@ -124,11 +141,36 @@ func (n *Node) noteFetchReply(f *wire.Frame) {
 	}
 }
 
+func (n *Node) onGone(from popuc.ID) {
+	g := &n.lag
+	if g.transferring {
+		return
+	}
+	if g.gone.Empty() {
+		g.goneAt = n.now.Elapsed
+	}
+	g.gone, g.fetching = g.gone.With(from), g.fetching && g.source != from
+	n.locate(from, max(n.peers[from].position, n.ledger.instance+1))
+}
+
+// mayStillHave is whom to ask for decisions that some have lost, before a whole state is copied.
+func (n *Node) mayStillHave(ahead popuc.Set) popuc.Set {
+	g := &n.lag
+	if n.now.Elapsed-g.goneAt > silentIntervals*n.config.StatusInterval {
+		return popuc.Set{}
+	}
+	if g.keeper != 0 {
+		ahead = ahead.With(g.keeper)
+	}
+	return n.reachable(ahead).Minus(g.gone)
+}
+
 func (n *Node) transferFrom(id popuc.ID) {
 	if n.lag.transferring {
 		return
 	}
 	n.lag.source, n.lag.fetching, n.lag.transferring = id, false, true
+	n.lag.gone = popuc.Set{}
 	n.counts.Transfers++
 	n.notice("copying the state of a peer", popuc.SetOf(id))
 	n.emit(Effect{Kind: Transfer, Peers: popuc.SetOf(id)})
@@ -159,6 +201,7 @@ func (n *Node) Install(now Clock, checkpoint []byte) error {
 	}
 	n.retired = n.retired || n.ledger.founded() && n.ledger.members.Has(n.config.ID) && !l.members.Has(n.config.ID)
 	n.adopt(l)
+	n.lag.keeper = n.lag.source
 	if o := &n.outbox; o.out() && !o.mark.follows(l.marks[n.config.ID]) {
 		for _, ticket := range o.tickets {
 			n.finish(Effect{Kind: Skipped, Ticket: ticket})

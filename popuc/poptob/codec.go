@@ -73,3 +73,10 @@ func appendUint64s(dst []byte, values ...uint64) []byte {
 	}
 	return dst
 }
+
+func appendBool(dst []byte, value bool) []byte {
+	if value {
+		return append(dst, 1)
+	}
+	return append(dst, 0)
+}

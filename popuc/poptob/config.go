@@ -72,6 +72,8 @@ type Config struct {
 	MaxBatch int
 	// MaxHistory (256 MiB) bounds the decisions kept for members that lag.
 	MaxHistory int
+	// Recalls says that the driver answers Recall effects, for decisions older than those.
+	Recalls bool
 
 	// Trace turns Record effects on.
 	Trace bool

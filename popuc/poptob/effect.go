@@ -53,6 +53,9 @@ const (
 	// [ErrRolledBack] its disk must not be used again. After [ErrForked] the disk
 	// must be kept, and a later life must have [Config.Forked].
 	Halted
+	// Recall asks for the decisions from Instance on to be read from the log, by
+	// [Node.Recollect], and sent to the one replica in Peers. It may be ignored now and then.
+	Recall
 )
 
 // Effect is one thing that a driver must do. Effects are carried out in order.

@@ -24,11 +24,13 @@ type history struct {
 	first  uint64
 	size   int
 	spare  [][]byte
+	// extended, if it is more, bounds size in place of MaxHistory.
+	extended int
 }
 
 func (h *history) len() int { return len(h.frames) - h.head }
 
-func (h *history) reset() { *h = history{} }
+func (h *history) reset() { *h = history{extended: h.extended} }
 
 func (h *history) add(f *wire.Frame, values *popuc.Values) []byte {
 	if h.len() == 0 {
@@ -64,10 +66,13 @@ func (h *history) dropOldest() {
 	}
 }
 
+// ExtendHistory lets the history grow to a size above MaxHistory, until it is called with 0.
+func (n *Node) ExtendHistory(size int) { n.history.extended = size }
+
 // trimHistory keeps what some member may still ask for, up to MaxHistory.
 func (n *Node) trimHistory() {
 	h := &n.history
-	for h.size > n.config.MaxHistory {
+	for h.size > max(n.config.MaxHistory, h.extended) {
 		h.dropOldest()
 	}
 	if h.len() <= spareDecisions {

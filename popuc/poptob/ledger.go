@@ -41,17 +41,24 @@ type ledger struct {
 	chain    uint64
 	trails   [popuc.MaxReplicas + 1]trail
 	founders []founder
+	// observers are the members that have no vote, even with a disk in their seat.
+	observers popuc.Set
 }
 
 func (l *ledger) founded() bool { return l.instance > 0 }
 
+// holds reports whether a disk is in a member's seat, and seated whether it also votes.
+func (l *ledger) holds(id popuc.ID, incarnation uint64) bool {
+	return incarnation != vacant && l.seats[id].incarnation == incarnation
+}
+
 func (l *ledger) seated(id popuc.ID, incarnation uint64) bool {
-	return l.voters.Has(id) && l.seats[id].incarnation == incarnation
+	return l.voters.Has(id) && l.holds(id, incarnation)
 }
 
 func (l *ledger) seat(id popuc.ID, s seat) {
 	l.members, l.seats[id] = l.members.With(id), s
-	if s.incarnation != vacant {
+	if s.incarnation != vacant && !l.observers.Has(id) {
 		l.voters = l.voters.With(id)
 	}
 }
@@ -75,11 +82,12 @@ func (l *ledger) appendTo(dst []byte) []byte {
 	return dst
 }
 
-// appendChained goes on with the chain, each member's quota, the counted trails and the counted founders.
+// appendChained goes on with the chain, each member's quota and whether it
+// observes, the counted trails and the counted founders.
 func (l *ledger) appendChained(dst []byte) []byte {
 	dst = appendUint64s(dst, l.chain)
 	for id := range l.members.All() {
-		dst = appendUint64s(dst, l.seats[id].quota)
+		dst = appendBool(appendUint64s(dst, l.seats[id].quota), l.observers.Has(id))
 	}
 	count := len(dst)
 	dst = append(dst, 0)
@@ -100,6 +108,9 @@ func (l *ledger) readChained(r *reader) {
 	l.chain = r.uint64()
 	for id := range l.members.All() {
 		l.seats[id].quota = r.uint64()
+		if r.byte() != 0 {
+			l.observers, l.voters = l.observers.With(id), l.voters.Without(id)
+		}
 	}
 	for range r.byte() {
 		l.trails[r.id()] = readTrail(r)

@@ -53,8 +53,11 @@ func (l *ledger) forkedFrom(other *ledger) bool {
 	if l.instance == other.instance && l.chain != other.chain {
 		return true
 	}
+	if l.instance > other.instance {
+		return other.forkedFrom(l)
+	}
 	for id := range l.trails {
-		if contradicts(l.trails[id], l.instance, other.trails[id], other.instance) {
+		if contradicts(l.trails[id], l.instance, other.trails[id], other.instance) || l.marks[id].follows(other.marks[id]) {
 			return true
 		}
 	}
@@ -108,7 +111,7 @@ func (n *Node) compareLineage(f *wire.Frame, w *word) bool {
 	l := &n.ledger
 	if l.founded() && f.Instance > 0 {
 		differs := f.Instance == l.instance && w.chain != l.chain || contradicts(w.last, f.Instance, l.trails[n.config.ID], l.instance)
-		switch seated := l.seated(f.From, w.incarnation); {
+		switch seated := l.holds(f.From, w.incarnation); {
 		case !differs && w.flags&wordForked == 0:
 			n.witness(f.From, reach{w.incarnation, w.durable})
 		case seated:
@@ -134,6 +137,6 @@ func (n *Node) halt(cause error, source popuc.ID) {
 	if n.halted == nil {
 		n.traceHalt()
 	}
-	n.halted, n.voting, n.statusDue = cause, false, n.now.Elapsed
+	n.halted, n.seated, n.voting, n.statusDue = cause, false, false, n.now.Elapsed
 	n.emit(Effect{Kind: Halted, Err: cause, Peers: popuc.SetOf(source), Instance: n.ledger.instance})
 }

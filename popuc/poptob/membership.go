@@ -2,6 +2,7 @@ package poptob
 
 import (
 	"errors"
+	"slices"
 
 	"github.com/scarhw/scarhw/popuc"
 )
@@ -24,6 +25,10 @@ const (
 	opRaise
 	opRewind
 	opQuota
+	opObserve
+	opPromote
+	opDemote
+	opMove
 	endOfOps
 )
 
@@ -65,9 +70,30 @@ func (n *Node) RemoveMember(id popuc.ID) (ticket uint64, err error) {
 	return n.submitChange(change{op: opRemove, id: id})
 }
 
+// UpdateMember queues a change of a member's address, which ends with a Changed effect.
+func (n *Node) UpdateMember(id popuc.ID, address string) (ticket uint64, err error) {
+	return n.submitChange(change{op: opMove, id: id, address: address})
+}
+
+// DeclareAddress has the node update its own address, as soon as it can.
+func (n *Node) DeclareAddress(address string) { n.address = address }
+
+func (n *Node) declareAddress() {
+	switch {
+	case n.address == "" || n.ledger.level < chainedLevel:
+	case n.address == n.ledger.seats[n.config.ID].address:
+		n.address = ""
+	default:
+		n.submitOwn(change{op: opMove, id: n.config.ID, address: n.address})
+	}
+}
+
 func (n *Node) submitChange(c change) (uint64, error) {
 	if err := checkMember(c.id, c.address); err != nil {
 		return 0, err
+	}
+	if c.op > opRaise && n.ledger.level < chainedLevel {
+		return 0, ErrLevelTooLow
 	}
 	return n.outbox.push(c.encode(), true), nil
 }
@@ -76,14 +102,14 @@ func (n *Node) submitChange(c change) (uint64, error) {
 // names the incarnation to replace, so that a late request cannot unseat a newer one.
 func (n *Node) sponsor(id popuc.ID, w word) {
 	l := &n.ledger
-	if l.members.Has(id) && l.seats[id].incarnation == w.previous && w.incarnation != w.previous {
+	if n.voting && l.members.Has(id) && l.seats[id].incarnation == w.previous && w.incarnation != w.previous {
 		n.submitOwn(change{op: opAdmit, id: id, incarnation: w.incarnation, previous: w.previous})
 	}
 }
 
 // submitOwn queues a change that no caller asked for, unless one is under way.
 func (n *Node) submitOwn(c change) {
-	if n.voting && n.ownChange == 0 {
+	if n.seated && n.ownChange == 0 {
 		n.ownChange = n.outbox.push(c.encode(), true)
 	}
 }
@@ -91,8 +117,11 @@ func (n *Node) submitOwn(c change) {
 // reseat is Reseated of Poptob.tla.
 func (l *ledger) reseat(c change) error {
 	switch member := l.members.Has(c.id); {
-	case c.op == opAdd && member:
+	case (c.op == opAdd || c.op == opObserve) && member:
 		return ErrAlreadyMember
+	case c.op == opObserve:
+		l.observers = l.observers.With(c.id)
+		l.seat(c.id, seat{address: c.address})
 	case c.op == opAdd:
 		l.seat(c.id, seat{address: c.address})
 	case !member || c.op == 0:
@@ -103,17 +132,33 @@ func (l *ledger) reseat(c change) error {
 		l.seat(c.id, seat{address: l.seats[c.id].address, incarnation: c.incarnation, quota: l.seats[c.id].quota})
 	case c.op == opQuota:
 		l.seats[c.id].quota = c.incarnation
+	case c.op == opMove:
+		l.move(c.id, c.address)
+	case c.op == opPromote:
+		l.observers = l.observers.Without(c.id)
+		l.seat(c.id, l.seats[c.id])
 	case l.voters.Without(c.id).Empty():
 		return ErrLastVoter
+	case c.op == opDemote:
+		l.observers, l.voters = l.observers.With(c.id), l.voters.Without(c.id)
 	default:
+		l.observers = l.observers.Without(c.id)
 		l.members, l.voters, l.seats[c.id] = l.members.Without(c.id), l.voters.Without(c.id), seat{}
 	}
 	return nil
 }
 
+func (l *ledger) move(id popuc.ID, address string) {
+	if i := slices.Index(l.founders, founder{id, l.seats[id].address}); i >= 0 {
+		l.founders[i].address = address
+	}
+	l.seats[id].address = address
+}
+
 var changeNotices = [endOfOps]string{
 	opAdd: "member added", opAdmit: "member given its vote", opRemove: "member removed",
 	opRaise: "feature level raised", opRewind: "agreed time set to the voters' clocks", opQuota: "member's quota declared",
+	opObserve: "observer added", opPromote: "observer made a voter", opDemote: "voter made an observer", opMove: "member's address updated",
 }
 
 // enact makes a change that was decided among the given proposals.

@@ -39,8 +39,8 @@ type Node struct {
 	ledger  ledger
 	history history
 	disk    diskState
-	// voting is whether this node has a vote in the current instance.
-	voting bool
+	// seated is whether this node's disk is in its seat in the current instance, and voting whether it also has a vote.
+	seated, voting bool
 	// retired is set once it has lost its place, which it does not ask for again.
 	retired bool
 	// halted is ErrForked or ErrRolledBack once the node takes no more part.
@@ -66,6 +66,11 @@ type Node struct {
 	audits    audits
 	founding  founding
 	statusDue time.Duration
+	// requested is the last instance that an observer has asked to be run.
+	requested uint64
+	// address is where this node is to be listed, if that has yet to be recorded.
+	address string
+	waits   waits
 	// holders are the peers that a node with no state has heard to hold some.
 	holders popuc.Set
 	// ownChange is the ticket of the change that this node has under way of its own accord.
@@ -137,7 +142,7 @@ func (n *Node) dispatch(f *wire.Frame) {
 	case f.Instance > current:
 		n.holdEarly(f)
 	case f.Kind == wire.Gone:
-		n.transferFrom(f.From)
+		n.onGone(f.From)
 	case !f.Values.Union(f.Locked).Within(n.ledger.voters):
 		n.counts.Malformed++
 	case !n.ledger.continuedByAll(f):
@@ -168,6 +173,7 @@ func (n *Node) Step(now Clock) []Effect {
 	if n.ledger.founded() && n.takesPart() {
 		n.seekLevel()
 		n.declareQuota()
+		n.declareAddress()
 		n.serveReads()
 		n.runInstances()
 	}
@@ -177,6 +183,7 @@ func (n *Node) Step(now Clock) []Effect {
 		n.serveReads()
 	}
 	n.announce()
+	n.timeWaits()
 	return n.handOver()
 }
 
@@ -249,19 +256,23 @@ func (n *Node) wantsInstance() bool {
 	}
 	// With no quorum in reach, commands stay queued, where they can still be withdrawn.
 	return (n.config.Heartbeats || n.lag.unanswered || n.outbox.busy() || !n.carried.origins.Empty() ||
-		n.readsAwaitInstance()) && n.quorumInReach()
+		n.requested == n.ledger.instance || n.readsAwaitInstance()) && n.quorumInReach()
 }
 
 // enter sets up the instance that the ledger has just reached.
 func (n *Node) enter() {
-	wasVoting := n.voting
-	n.voting = !n.retired && n.halted == nil && n.ledger.seated(n.config.ID, n.config.Incarnation)
-	n.retired = n.retired || n.started && wasVoting && !n.voting
+	wasSeated := n.seated
+	n.seated = !n.retired && n.halted == nil && n.ledger.holds(n.config.ID, n.config.Incarnation)
+	n.voting = n.seated && n.ledger.voters.Has(n.config.ID)
+	n.retired = n.retired || n.started && wasSeated && !n.seated
+	if n.observing() && n.fenced() {
+		n.statusDue = n.now.Elapsed
+	}
 	assert(!n.ledger.voters.Empty() && n.ledger.voters.Within(n.ledger.members), "some member votes")
 	n.rounds.reset(popuc.Instance{Self: n.config.ID, Members: n.ledger.voters, Rule: n.config.Rule})
 	n.recovery = recovery{}
 	n.disk.stored = popuc.Set{}
-	n.lag.unanswered = false
+	n.lag.unanswered, n.lag.gone = false, popuc.Set{}
 
 	n.values, n.earlyValues = n.earlyValues, n.values
 	n.earlyValues.Reset()

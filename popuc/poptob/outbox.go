@@ -114,7 +114,7 @@ func (o *outbox) clear() { o.encoded, o.tickets, o.missed = o.encoded[:0], o.tic
 // cutBatch broadcasts the next batch, if the last one has been delivered.
 func (n *Node) cutBatch() {
 	o := &n.outbox
-	if o.out() || !o.waiting() || !n.voting || n.fenced() {
+	if o.out() || !o.waiting() || !n.seated || n.fenced() {
 		return
 	}
 	if o.mark.seq == 0 {

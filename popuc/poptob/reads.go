@@ -35,11 +35,14 @@ func (n *Node) Read() (ticket uint64) {
 func (n *Node) serveReads() {
 	r := &n.reads
 	// Twice: one query ends, and the next starts and, in a cluster of one, ends.
-	for i := 0; i < 2 && r.done < r.issued && n.mayVote(); i++ {
+	for i := 0; i < 2 && r.done < r.issued && (n.mayVote() || n.observing()); i++ {
 		if r.done == r.covered {
 			r.covered, r.query, r.repeats = r.issued, r.query+1, 0
-			r.answered, r.deadline = popuc.SetOf(n.config.ID), n.now.Elapsed
+			r.answered, r.deadline = popuc.Set{}, n.now.Elapsed
 			n.traceAsk()
+		}
+		if n.voting && !r.answered.Has(n.config.ID) {
+			r.answered = r.answered.With(n.config.ID)
 			r.answers[n.config.ID] = n.answerQuery(n.config.ID, n.config.Life, r.query)
 		}
 		if vouching, _ := n.sortAnswers(); vouching.Len() < n.ledger.voters.Quorum() {

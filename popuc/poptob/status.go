@@ -26,9 +26,11 @@ type Member struct {
 	// Incarnation is the disk that holds the vote, or 0 if none does yet.
 	Incarnation uint64
 	// Voting is false too for a replica that has come back with another disk.
-	Voting    bool
-	InReach   bool
-	Suspected bool
+	Voting bool
+	// Observer is set for a member that is not meant to vote, and Observing once its present disk has its seat.
+	Observer, Observing bool
+	InReach             bool
+	Suspected           bool
 	// Instance is where it was last seen, and Silence how long ago that was.
 	Instance uint64
 	Silence  time.Duration
@@ -55,7 +57,10 @@ type Status struct {
 	// Quota is the least of the members', or 0.
 	Quota int64
 
-	Voting bool
+	// Observing is set once an observer has its seat, and so takes calls.
+	Voting, Observing bool
+	// Waited is how long the node has been waiting for one instance, or one read, to end.
+	Waited time.Duration
 	// Retired is set once the node was removed, or its seat given to another disk.
 	Retired       bool
 	QuorumInReach bool
@@ -76,7 +81,7 @@ func (n *Node) Status() Status {
 	l := &n.ledger
 	s := Status{
 		Cluster: l.cluster, Instance: l.instance, Time: l.time,
-		Voting: n.voting, Retired: n.retired, QuorumInReach: n.quorumInReach(),
+		Voting: n.voting, Observing: n.observing(), Waited: n.waited(), Retired: n.retired, QuorumInReach: n.quorumInReach(),
 		Transferring: n.lag.transferring, Diverged: n.audits.diverged, Disputed: n.audits.disputed, Halted: n.halted,
 		Level: l.level, Pledged: max(n.pledged, l.level), Quota: l.quota(),
 		Timeout: n.grace(), HistoryBytes: n.history.size, Counts: n.counts,
@@ -91,6 +96,9 @@ func (n *Node) Status() Status {
 			ID: id, Address: l.seats[id].address, Incarnation: l.seats[id].incarnation,
 			Voting: n.voting, InReach: true, Instance: l.instance, Level: n.wordOf(id).willing,
 		}
+		if l.observers.Has(id) {
+			m.Observer, m.Observing, m.Incarnation = true, l.holds(id, n.wordOf(id).incarnation) && !n.lostDisk(id), vacant
+		}
 		if p := &n.peers[id]; id != n.config.ID {
 			m.Voting, m.InReach, m.Suspected = l.voters.Has(id) && !n.lostDisk(id), n.inReach(id), n.detector.absent.Has(id)
 			m.Instance, m.Silence = p.position, n.now.Elapsed-max(p.heardAt, n.detector.since)
@@ -98,4 +106,31 @@ func (n *Node) Status() Status {
 		s.Members = append(s.Members, m)
 	}
 	return s
+}
+
+// waits are for the instance and the query that were under way at the last Step.
+type waits struct{ instance, query wait }
+
+// wait is for the thing with a number, or for nothing if that is 0.
+type wait struct {
+	number uint64
+	since  time.Duration
+}
+
+func (w *wait) note(waiting bool, number uint64, now time.Duration) {
+	if !waiting {
+		number = 0
+	}
+	if number == 0 || number != w.number {
+		*w = wait{number, now}
+	}
+}
+
+func (n *Node) timeWaits() {
+	n.waits.instance.note(n.outbox.out() || n.rounds.Phase != popuc.Idle, n.ledger.instance, n.now.Elapsed)
+	n.waits.query.note(n.reads.done < n.reads.covered, n.reads.query, n.now.Elapsed)
+}
+
+func (n *Node) waited() time.Duration {
+	return n.now.Elapsed - min(n.waits.instance.since, n.waits.query.since)
 }

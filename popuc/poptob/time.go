@@ -60,8 +60,5 @@ func (n *Node) stampOf(proposer popuc.ID) int64 {
 // if that is earlier. It is for after a majority of them were ahead, and ends
 // with a Changed effect.
 func (n *Node) Rewind() (ticket uint64, err error) {
-	if n.ledger.level < chainedLevel {
-		return 0, ErrLevelTooLow
-	}
 	return n.submitChange(change{op: opRewind, id: n.config.ID})
 }

@@ -152,7 +152,7 @@ func (n *Node) traceRead() {
 
 func traceSeats(l *ledger) (seats []trace.Seat) {
 	for id := range l.members.All() {
-		seats = append(seats, trace.Seat{ID: int(id), Incarnation: traceName(l.seats[id].incarnation)})
+		seats = append(seats, trace.Seat{ID: int(id), Incarnation: traceName(l.seats[id].incarnation), Observer: l.observers.Has(id)})
 	}
 	return seats
 }
@@ -166,7 +166,10 @@ func traceBatch(b batch) trace.Batch {
 }
 
 func traceChange(c change) *trace.Change {
-	names := [endOfOps]string{"malformed", opAdd: "add", opAdmit: "admit", opRemove: "remove", opRaise: "raise", opRewind: "rewind", opQuota: "quota"}
+	names := [endOfOps]string{
+		"malformed", opAdd: "add", opAdmit: "admit", opRemove: "remove", opRaise: "raise", opRewind: "rewind", opQuota: "quota",
+		opObserve: "observe", opPromote: "promote", opDemote: "demote", opMove: "move",
+	}
 	traced := &trace.Change{Op: names[c.op], ID: int(c.id), Previous: traceName(c.previous)}
 	switch c.op {
 	case opRaise:

@@ -14,7 +14,7 @@ type reach struct{ incarnation, instance uint64 }
 // witness keeps the furthest reach of the disk in a peer's seat.
 func (n *Node) witness(id popuc.ID, seen reach) {
 	known := &n.peers[id].reach
-	if n.ledger.seated(id, seen.incarnation) && (known.incarnation != seen.incarnation || known.instance < seen.instance) {
+	if n.ledger.holds(id, seen.incarnation) && (known.incarnation != seen.incarnation || known.instance < seen.instance) {
 		*known = seen
 	}
 }

@@ -30,13 +30,15 @@ const (
 	wordRolledBack
 )
 
-// extension is the two levels and whether its state is disputed (1 each), then each other field (8). A later
+// extension is two levels and two truths (1 each), then each other field (8). A later
 // level may add to its end.
 type extension struct {
 	willing, pledged Level
 	// disputed tells the milder cause of wordDiverged.
 	disputed bool
-	quota    uint64
+	// fenced says that an observer can take no write until another instance has run.
+	fenced bool
+	quota  uint64
 	// durable is the highest instance of which the sender has a synced record.
 	durable uint64
 	chain   uint64
@@ -53,10 +55,7 @@ func (w *word) appendTo(dst []byte) []byte {
 	if !w.extended {
 		return dst
 	}
-	dst = append(dst, byte(w.willing), byte(w.pledged), 0)
-	if w.disputed {
-		dst[len(dst)-1] = 1
-	}
+	dst = appendBool(appendBool(append(dst, byte(w.willing), byte(w.pledged)), w.disputed), w.fenced)
 	return w.last.appendTo(appendUint64s(dst, w.quota, w.durable, w.chain, w.witnessed.incarnation, w.witnessed.instance))
 }
 
@@ -69,7 +68,7 @@ func readWord(f *wire.Frame) (word, bool) {
 	w.extended = r.more()
 	if w.extended {
 		w.extension = extension{
-			willing: Level(r.byte()), pledged: Level(r.byte()), disputed: r.byte() != 0,
+			willing: Level(r.byte()), pledged: Level(r.byte()), disputed: r.byte() != 0, fenced: r.byte() != 0,
 			quota: r.uint64(), durable: r.uint64(), chain: r.uint64(),
 			witnessed: reach{incarnation: r.uint64(), instance: r.uint64()}, last: readTrail(&r),
 		}
