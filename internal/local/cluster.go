@@ -8,6 +8,7 @@ import (
 	"fmt"
 	"math/rand/v2"
 	"net"
+	"os"
 	"path/filepath"
 	"slices"
 	"strings"
@@ -123,6 +124,7 @@ func (c *Cluster) All() []*Replica { return slices.Clone(c.all) }
 
 // Start starts the members and back ends that are not running, and waits until all serve.
 func (c *Cluster) Start(ctx context.Context) error {
+	fresh := c.isFresh()
 	for _, r := range c.Members() {
 		if r.Redis != nil && !r.Redis.Running() {
 			if err := r.Redis.Start(); err != nil {
@@ -132,11 +134,23 @@ func (c *Cluster) Start(ctx context.Context) error {
 		if r.Running() {
 			continue
 		}
-		if err := r.Start(); err != nil {
+		var extra []string
+		if fresh && r.Release == "" {
+			extra = []string{"--founding", "now"}
+		}
+		if err := r.start(extra); err != nil {
 			return err
 		}
 	}
 	return Serving(ctx, c.Members()...)
+}
+
+// isFresh reports that no replica has run or holds data, so that there is no earlier cluster to listen for.
+func (c *Cluster) isFresh() bool {
+	return !slices.ContainsFunc(c.all, func(r *Replica) bool {
+		files, _ := os.ReadDir(r.Data) // a replica reports a directory that it cannot read
+		return r.latest() != nil || len(files) > 0
+	})
 }
 
 // Stop shuts down the replicas that are running, and fails unless that was clean.
@@ -204,6 +218,21 @@ func Await(ctx context.Context, needed []*Replica, condition func() error) error
 			return err
 		}
 	}
+}
+
+// Throughout polls for at least d, and fails as soon as condition does or one of the needed replicas ends.
+func Throughout(ctx context.Context, d time.Duration, needed []*Replica, condition func() error) error {
+	var failure error
+	deadline := time.Now().Add(d)
+	err := Await(ctx, needed, func() error {
+		last := time.Now().After(deadline)
+		failure = condition()
+		if failure == nil && !last {
+			return errors.New("still watching")
+		}
+		return nil
+	})
+	return errors.Join(err, failure)
 }
 
 // Sleep waits, unless ctx ends first.

@@ -56,7 +56,7 @@ type process struct {
 
 func (r *Replica) String() string { return fmt.Sprint("replica ", r.ID) }
 
-func (r *Replica) args() []string {
+func (r *Replica) args(extra []string) []string {
 	args := []string{"serve", "--id", strconv.Itoa(r.ID), "--peers", r.Peers, "--listen", r.Listen}
 	for _, optional := range [][]string{{"--data", r.Data}, {"--trace", r.Trace}, {"--http", r.HTTP}, {"--zookeeper", r.ZooKeeper}} {
 		if optional[1] != "" {
@@ -69,7 +69,7 @@ func (r *Replica) args() []string {
 	if r.Redis != nil {
 		args = append(args, "--backend", "redis://"+r.Redis.Address)
 	}
-	return append(args, r.Flags...)
+	return slices.Concat(args, extra, r.Flags)
 }
 
 // Environ is this process's environment without the settings in it.
@@ -78,11 +78,14 @@ func Environ() []string {
 }
 
 // Start runs the serve line. It does not wait for the replica to serve.
-func (r *Replica) Start() error {
+func (r *Replica) Start() error { return r.start(nil) }
+
+// start adds flags to this one run. The replica's own Flags outrank them.
+func (r *Replica) start(extra []string) error {
 	if r.Running() {
 		return fmt.Errorf("%v is running already", r)
 	}
-	command := exec.Command(cmp.Or(r.Release, r.binary), r.args()...)
+	command := exec.Command(cmp.Or(r.Release, r.binary), r.args(extra)...)
 	command.Env = Environ()
 	p, err := spawn(command, r.Log, r.Within)
 	if err != nil {
