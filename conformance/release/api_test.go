@@ -22,9 +22,9 @@ const module = "github.com/scarhw/scarhw"
 var newestFormat = regexp.MustCompile(`^(trace: Format|popuc/wire: Version|conformance/history: Format): value changed from`)
 
 func TestGoAPIOfEveryReleaseStillHolds(t *testing.T) {
-	today := loadAPI(t, "../..")
+	current := loadAPI(t, "../..")
 	forEachRelease(t, func(t *testing.T, release localtest.Release) {
-		for _, change := range incompatible(loadAPI(t, release.Source(t)), today) {
+		for _, change := range incompatible(loadAPI(t, release.Source(t)), current) {
 			if !newestFormat.MatchString(change) {
 				t.Error(change)
 			}
@@ -39,7 +39,7 @@ func TestBrokenGoAPIIsNoticed(t *testing.T) {
 		"gone":          "package gone",
 		"internal/deep": "package deep; type Stats struct{ Keys int }; func Private() {}",
 	})
-	today := sampleAPI(t, map[string]string{
+	current := sampleAPI(t, map[string]string{
 		"kept":          "package kept" + alias + "; func Open(string) {}; func Added() {}; const Limit = 2",
 		"internal/deep": "package deep; type Stats struct{}",
 	})
@@ -47,7 +47,7 @@ func TestBrokenGoAPIIsNoticed(t *testing.T) {
 		"gone: removed", "internal/deep: Stats.Keys: removed", "kept: Close: removed",
 		"kept: Limit: value changed from 1 to 2", "kept: Open: changed from func() to func(string)",
 	}
-	if got := incompatible(old, today); !slices.Equal(got, want) {
+	if got := incompatible(old, current); !slices.Equal(got, want) {
 		t.Errorf("got %q, and want %q", got, want)
 	}
 }
@@ -96,10 +96,10 @@ func loadAPI(t *testing.T, dir string) api {
 var subjectOfChange = regexp.MustCompile(`\w+`)
 
 // incompatible lists the changes that could stop a user's program from compiling.
-func incompatible(old, today api) (changes []string) {
+func incompatible(old, current api) (changes []string) {
 	exposed := exposedTypes(old)
 	for path, before := range old {
-		after := today[path]
+		after := current[path]
 		if after == nil {
 			if !isInternal(path) {
 				changes = append(changes, path+": removed")

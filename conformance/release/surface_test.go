@@ -23,11 +23,11 @@ import (
 )
 
 func TestCommandsAndPortsOfEveryReleaseStillHold(t *testing.T) {
-	today := observe(t, localtest.Binary(t))
+	current := observe(t, localtest.Binary(t))
 	forEachRelease(t, func(t *testing.T, release localtest.Release) {
 		promised := observe(t, release.Binary(t))
-		t.Logf("the release shows %d facts, and this tree %d", len(promised), len(today))
-		for _, fact := range promised.missingFrom(today) {
+		t.Logf("the release shows %d facts, and this tree %d", len(promised), len(current))
+		for _, fact := range promised.missingFrom(current) {
 			t.Errorf("no longer true: %s", fact)
 		}
 	})
