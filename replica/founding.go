@@ -4,7 +4,6 @@ import (
 	"fmt"
 	"time"
 
-	"github.com/scarhw/scarhw/popuc"
 	"github.com/scarhw/scarhw/popuc/poptob"
 	"github.com/scarhw/scarhw/replica/internal/disk"
 )
@@ -41,11 +40,18 @@ func (r *Replica) founding() poptob.Founding {
 
 // noteJoining remembers a cluster that has outgrown this replica's list of
 // peers, in case it is out of reach at the next start.
-func (r *Replica) noteJoining(source popuc.ID) error {
-	if _, listed := r.config.Peers[int(source)]; listed || r.nodeStatus().Cluster != 0 {
+func (r *Replica) noteJoining() error {
+	if r.loop.hasState {
 		return nil
 	}
-	return r.mark(disk.Joining, fmt.Sprintf("replica %d holds the state of this replica's cluster", source))
+	status := r.nodeStatus()
+	r.loop.hasState = status.Cluster != 0
+	for id := range status.Holders.All() {
+		if _, listed := r.config.Peers[int(id)]; !listed {
+			return r.mark(disk.Joining, "a replica beyond this one's list of peers holds a cluster that it has been part of")
+		}
+	}
+	return nil
 }
 
 // whyEmpty says what a replica with no state waits for.
@@ -54,7 +60,7 @@ func (r *Replica) whyEmpty(s poptob.Status) string {
 	case !s.Holders.Empty():
 		return fmt.Sprintf("founds no cluster, since replicas %v hold one: it waits for their state or, if it was removed, to be added again", s.Holders)
 	case r.joinsOnly:
-		return "waits for a peer that has, since it may not found a cluster"
+		return "waits for a peer that has, since it may not found a cluster: it was told not to, has heard of one, or was damaged"
 	case s.Awaited.Empty():
 		return "listens for a cluster that exists before it founds one"
 	}

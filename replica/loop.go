@@ -20,6 +20,7 @@ type loopState struct {
 	writtenAt, verifiedAt time.Duration
 	digests               []digest
 	reseated              bool
+	hasState              bool
 	// placeChecked is set once refuseIfMisplaced has run.
 	placeChecked             bool
 	recalling, historyRaised bool
@@ -103,8 +104,6 @@ func (r *Replica) carryOut(effects []poptob.Effect) (err error) {
 			err = r.confirm(e)
 		case poptob.Halted:
 			err = r.halt(e)
-		case poptob.Transfer:
-			err = r.beginTransfer(popuc.ID(e.Peers.Ints()[0]))
 		default:
 			r.react(e)
 		}
@@ -148,6 +147,10 @@ func (r *Replica) react(e *poptob.Effect) {
 	switch e.Kind {
 	case poptob.Reseated:
 		r.loop.reseated = true
+	case poptob.Transfer:
+		for id := range e.Peers.All() {
+			r.env.spawn(func() { r.transfer(id) })
+		}
 	case poptob.Recall:
 		r.recall(e)
 	case poptob.Audit:
@@ -175,6 +178,9 @@ func (r *Replica) betweenSteps() error {
 	if r.loop.reseated {
 		r.loop.reseated = false
 		r.followMembers()
+	}
+	if err := r.noteJoining(); err != nil {
+		return err
 	}
 	// One task to a step, and before the digests: Install must come straight after a Step.
 	if len(r.tasks) > 0 {

@@ -68,16 +68,7 @@ func (s *received) Write(data []byte) (int, error) {
 	return len(data), nil
 }
 
-// beginTransfer answers a Transfer effect.
-func (r *Replica) beginTransfer(from popuc.ID) error {
-	err := r.noteJoining(from)
-	if err == nil {
-		r.env.spawn(func() { r.transfer(from) })
-	}
-	return err
-}
-
-// transfer runs off the loop.
+// transfer answers a Transfer effect, off the loop.
 func (r *Replica) transfer(from popuc.ID) {
 	s := new(received)
 	err := r.net.Pull(from, func(in io.Reader) (err error) {
