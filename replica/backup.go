@@ -2,8 +2,6 @@ package replica
 
 import (
 	"context"
-	"errors"
-	"fmt"
 	"io"
 	"time"
 
@@ -19,30 +17,6 @@ func (r *Replica) Backup(ctx context.Context, out io.Writer) error {
 		return err
 	}
 	return c.write(ctx, out)
-}
-
-// Salvage writes a backup from the directory of a replica that is not running,
-// through an empty state machine. It is for a cluster that has lost its majority
-// for good: the backup lacks whatever this replica had not learned.
-func Salvage(config Config, machine StateMachine, out io.Writer) (err error) {
-	config = config.withDefaults()
-	if err := config.validate(); err != nil {
-		return err
-	}
-	if err := disk.Exists(config.Dir); err != nil {
-		return fmt.Errorf("there is no data directory to salvage: %w", err)
-	}
-	r := &Replica{config: config, machine: machine}
-	if err := r.openDir(true); err != nil {
-		return err
-	}
-	defer func() { err = errors.Join(err, r.dir.Close()) }()
-	if err := r.recover(0); err != nil {
-		return err
-	}
-	c := r.capture()
-	c.head = snapshot.Head{}
-	return c.write(context.Background(), out)
 }
 
 // WriteBackup writes a state, as a state machine's Snapshot gave it, in the form that [Seed] takes.

@@ -6,11 +6,9 @@ import (
 	"flag"
 	"fmt"
 	"io"
-	"log/slog"
 	"os"
 
 	"github.com/scarhw/scarhw/internal/admin"
-	"github.com/scarhw/scarhw/internal/server"
 	"github.com/scarhw/scarhw/replica"
 )
 
@@ -20,7 +18,6 @@ func init() {
 		define: func(flags *flag.FlagSet) runFunc { return withClient(flags, saveSnapshot) },
 	})
 	register(command{name: "snapshot restore", operands: "FILE", summary: "seed an empty data directory, to found a new cluster from a backup", define: defineRestore})
-	register(command{name: "snapshot salvage", operands: "FILE", summary: "make a backup from a stopped replica's directory, when a majority is lost for good", define: defineSalvage})
 	register(command{
 		name: "snapshot verify", operands: "FILE", summary: "check that a backup is whole",
 		define: func(*flag.FlagSet) runFunc { return verifySnapshot },
@@ -54,28 +51,6 @@ func defineRestore(flags *flag.FlagSet) runFunc {
 			return err
 		}
 		_, err := fmt.Fprintf(stdout, "Restored into %s. Stop every old replica, then start one founder on it and the others on empty directories.\n", *dir)
-		return err
-	}
-}
-
-func defineSalvage(flags *flag.FlagSet) runFunc {
-	id := flags.Int("id", 0, "the replica's id (required)")
-	dir := flags.String("data", "", "its data `DIR` (required)")
-	return func(_ context.Context, operands []string, stdout, stderr io.Writer) error {
-		switch err := completeSettings(flags); {
-		case err != nil:
-			return err
-		case *id == 0 || *dir == "":
-			return errors.New("--id and --data are required")
-		case len(operands) != 1:
-			return errOneBackup
-		}
-		log := slog.New(slog.NewTextHandler(stderr, nil))
-		size, err := admin.SaveBackup(operands[0], func(out io.Writer) error { return server.Salvage(*id, *dir, out, log) })
-		if err != nil {
-			return err
-		}
-		_, err = fmt.Fprintf(stdout, "Salvaged %s: %d bytes. It lacks any write that this replica had not logged as decided.\n", operands[0], size)
 		return err
 	}
 }

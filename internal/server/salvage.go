@@ -1,19 +1,51 @@
 package server
 
 import (
+	"context"
+	"errors"
+	"fmt"
 	"io"
 	"log/slog"
+	"net/url"
 
 	"github.com/scarhw/scarhw/replica"
+	"github.com/scarhw/scarhw/store"
 )
 
-// Salvage writes a backup from the directory of a stopped replica of the embedded engine.
-func Salvage(id int, dir string, out io.Writer, log *slog.Logger) error {
+// Salvage writes a backup from the directories of stopped replicas. Those of a sidecar
+// need scratchRedis, the URL of an empty redis-server in which the state is put together.
+func Salvage(ctx context.Context, options replica.SalvageOptions, scratchRedis string, out io.Writer, log *slog.Logger) (report replica.SalvageReport, _ error) {
 	v := embedded()
-	if _, err := v.withZooKeeper(); err != nil {
-		return err
+	if scratchRedis != "" {
+		sidecar, giveBack, err := borrowRedis(ctx, scratchRedis, log)
+		if err != nil {
+			return report, fmt.Errorf("--scratch-redis: %w", err)
+		}
+		defer sidecar.Close()
+		defer context.AfterFunc(ctx, sidecar.Close)()
+		defer giveBack()
+		v = &service{kind: store.SidecarKind, machine: sidecar}
 	}
-	// The members come from the directory, and nothing listens.
-	peers := map[int]string{id: "127.0.0.1:1"}
-	return replica.Salvage(replica.Config{ID: id, Peers: peers, Dir: dir, Kind: v.kind, Logger: log}, v.machine, out)
+	if _, err := v.withZooKeeper(); err != nil {
+		return report, err
+	}
+	options.Kind = v.kind
+	return replica.SalvageAll(options, v.machine, out)
+}
+
+func borrowRedis(ctx context.Context, address string, log *slog.Logger) (_ *store.Sidecar, giveBack func(), _ error) {
+	parsed, err := url.Parse(address)
+	if err != nil {
+		return nil, nil, errors.New("it is not a URL") // the cause would show its password
+	}
+	// Erase only keeps the opening from judging the data. Borrow does that, and erases none.
+	sidecar, err := store.OpenSidecar(ctx, store.SidecarOptions{URL: parsed, Name: "salvage", Erase: true, Logger: log})
+	if err != nil {
+		return nil, nil, err
+	}
+	giveBack, err = sidecar.Borrow()
+	if err != nil {
+		sidecar.Close()
+	}
+	return sidecar, giveBack, err
 }

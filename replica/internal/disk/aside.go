@@ -5,8 +5,6 @@ import (
 	"fmt"
 	"io/fs"
 	"path/filepath"
-	"strconv"
-	"strings"
 )
 
 // asidesKept bounds the damaged copies of a directory.
@@ -20,7 +18,7 @@ func (d *Dir) setAside(damage error) error {
 	}
 	var number uint64
 	if len(asides) > 0 {
-		number, _ = strconv.ParseUint(strings.TrimPrefix(asides[len(asides)-1], asidePrefix), 16, 64) // names checked it
+		number = numberIn(asides[len(asides)-1])
 	}
 	aside := d.pathOf(fmt.Sprintf("%s%016x", asidePrefix, number+1))
 	if err := d.moveInto(aside); err != nil {

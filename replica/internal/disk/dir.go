@@ -90,14 +90,6 @@ func Open(path string, options Options) (*Dir, error) {
 	return d, nil
 }
 
-// Exists is nil if Open would find a replica at path, rather than make one.
-func Exists(path string) error {
-	if _, err := os.Stat(filepath.Join(path, identityName)); err != nil {
-		return fmt.Errorf("%s holds no replica: %w", path, err)
-	}
-	return nil
-}
-
 func newDir(path string, options Options) *Dir {
 	d := &Dir{path: path, options: options, files: options.FS}
 	if d.files == nil {
@@ -116,23 +108,30 @@ func newDir(path string, options Options) *Dir {
 	return d
 }
 
-func lock(path string, options Options) (_ *Dir, err error) {
+func lock(path string, options Options) (*Dir, error) {
 	d := newDir(path, options)
-	if err := makeDir(d.files, path); err != nil {
+	if err := makeDir(d.files, d.path); err != nil {
 		return nil, err
 	}
-	d.handle, err = d.files.OpenFile(path, os.O_RDONLY)
-	if err != nil {
+	if err := d.takeLock(); err != nil {
 		return nil, err
+	}
+	return d, nil
+}
+
+func (d *Dir) takeLock() (err error) {
+	d.handle, err = d.files.OpenFile(d.path, os.O_RDONLY)
+	if err != nil {
+		return err
 	}
 	if err := d.handle.Lock(); err != nil {
 		d.release()
 		if errors.Is(err, syscall.EWOULDBLOCK) {
-			return nil, fmt.Errorf("data directory %s is in use by another replica", path)
+			return fmt.Errorf("data directory %s is in use by another replica", d.path)
 		}
-		return nil, fmt.Errorf("locking data directory %s: %w", path, err)
+		return fmt.Errorf("locking data directory %s: %w", d.path, err)
 	}
-	return d, nil
+	return nil
 }
 
 // makeDir is os.MkdirAll, with each new name made durable.
@@ -183,7 +182,8 @@ func (d *Dir) load() error {
 		if _, forked := d.Marked(Forked); forked {
 			return fmt.Errorf("%w; it is marked as forked and may hold writes that no peer has, so nothing was changed: salvage it", err)
 		}
-		if d.options.Lone {
+		// Only a peer can have condemned it, so there is one.
+		if d.options.Lone && d.condemned() == nil {
 			return fmt.Errorf("%w; no peer can repair it, so nothing was changed: salvage it, or restore a backup", err)
 		}
 		last, err = nil, d.setAside(err)
@@ -276,7 +276,7 @@ var remnantNames = []string{watermarkName, string(Forked), string(Disputed), str
 func (d *Dir) checkEmpty() error {
 	names := remnantNames
 	// Setting aside leaves the kind, and its folder shows the loss already.
-	if aside, _ := d.WasDamaged(); !aside || d.options.Lone {
+	if aside, _ := d.WasDamaged(); !aside {
 		names = append([]string{kindName}, names...)
 	}
 	if at := slices.IndexFunc(names, d.has); at >= 0 {

@@ -37,7 +37,8 @@ func TestARolledBackDirectoryStartsAgainAtTheFirstFormat(t *testing.T) {
 	path, incarnation := filled(t)
 	d := open(t, path)
 	must(t, errors.Join(d.RaiseFormat(2), d.Mark(RolledBack, "told so"), d.Mark(Disputed, ""), d.Mark(Joining, "")))
-	d = reopen(t, reopen(t, d))
+	must(t, d.Close())
+	d = reopen(t, openWith(t, path, options(true))) // a cluster that grew from one still lists one peer
 	defer func() { must(t, d.Close()) }()
 	if _, joining := d.Marked(Joining); !joining || len(d.marks) != 1 || d.Incarnation() == incarnation || d.Format() != 1 {
 		t.Errorf("it has the marks %v and format %d", d.marks, d.Format())
