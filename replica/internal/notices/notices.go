@@ -3,15 +3,19 @@ package notices
 
 import (
 	"context"
+	"fmt"
 	"log/slog"
 	"sync"
 	"time"
 )
 
 const (
-	// Each topic gets burst lines in a window. One more line then counts the rest.
-	burst  = 10
-	window = 10 * time.Second
+	// A topic starts with burst lines, and earns one more in each window. At a window's
+	// end, one line counts what was left out, and then the next window is twice as long.
+	// A window in which nothing happened gives the topic a new start.
+	burst         = 10
+	window        = 10 * time.Second
+	longestWindow = 16 * window
 	// Past this many, topics with the same message share their lines.
 	maxTopics = 256
 )
@@ -19,10 +23,12 @@ const (
 type topic struct{ message, subject string }
 
 type tally struct {
-	level           slog.Level
-	since           time.Time
-	logged, leftOut int
-	lastArgs        []any
+	level  slog.Level
+	since  time.Time
+	window time.Duration
+	// allowed is how many more lines may be logged.
+	allowed, logged, leftOut int
+	lastArgs                 []any
 }
 
 // Log is a rate-limited logger. It is safe for concurrent use.
@@ -35,9 +41,15 @@ type Log struct {
 // New returns a Log that writes to out.
 func New(out *slog.Logger) *Log { return &Log{out: out, topics: map[topic]*tally{}} }
 
-// Note logs a line, unless its message has had its share.
+// Note logs a line, unless its message has had its share for the peers that it names.
 func (l *Log) Note(level slog.Level, message string, args ...any) {
-	l.note(level, topic{message: message}, burst, args)
+	about := topic{message: message}
+	for i := 0; i+1 < len(args); i += 2 {
+		if args[i] == "peer" || args[i] == "peers" {
+			about.subject = fmt.Sprint(args[i+1])
+		}
+	}
+	l.note(level, about, burst, args)
 }
 
 // Persisting logs a condition that is met again at every retry, once a window for each subject.
@@ -52,11 +64,12 @@ func (l *Log) note(level slog.Level, about topic, share int, args []any) {
 	}
 	t := l.topics[about]
 	if t == nil {
-		t = &tally{level: level, since: time.Now()}
+		t = &tally{level: level, since: time.Now(), window: window, allowed: share}
 		l.topics[about] = t
 	}
-	allowed := t.logged < share
+	allowed := t.allowed > 0
 	if allowed {
+		t.allowed--
 		t.logged++
 	} else {
 		t.leftOut, t.lastArgs = t.leftOut+1, args
@@ -69,21 +82,25 @@ func (l *Log) note(level slog.Level, about topic, share int, args []any) {
 
 // Tick reports what was left out of the windows that have ended.
 func (l *Log) Tick(now time.Time) {
-	ended := map[topic]*tally{}
+	ended := map[topic]tally{}
 	l.mu.Lock()
 	for about, t := range l.topics {
-		if now.Sub(t.since) >= window {
-			ended[about] = t
+		switch {
+		case now.Sub(t.since) < t.window:
+		case t.leftOut > 0:
+			ended[about] = *t
+			*t = tally{level: t.level, since: now, window: min(2*t.window, longestWindow), allowed: 1}
+		case t.logged > 0:
+			t.since, t.allowed, t.logged = now, t.allowed+1, 0
+		default:
 			delete(l.topics, about)
 		}
 	}
 	l.mu.Unlock()
 	for about, t := range ended {
-		if t.leftOut > 0 {
-			l.out.Log(context.Background(), t.level, about.message, append(t.lastArgs, "left_out", t.leftOut)...)
-		}
+		l.out.Log(context.Background(), t.level, about.message, append(t.lastArgs, "left_out", t.leftOut)...)
 	}
 }
 
 // Flush reports all that was left out.
-func (l *Log) Flush() { l.Tick(time.Now().Add(window)) }
+func (l *Log) Flush() { l.Tick(time.Now().Add(longestWindow)) }
