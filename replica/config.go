@@ -87,10 +87,14 @@ type Config struct {
 	// multiples of it. Keep the members' within a factor of four.
 	StatusInterval time.Duration
 
-	// TraceFile, if set, has every protocol step appended to it.
+	// TraceFile, if set, has every protocol step appended to it. If the file fails or
+	// falls behind, the trace ends with a mark of the gap, and the replica goes on.
 	TraceFile string
-	// Logger is slog.Default() unless set.
+	// Logger is slog.Default() unless set. The replica never waits for it: lines
+	// that it does not keep up with are dropped, and counted.
 	Logger *slog.Logger
+	// ObserveSync, if set, is told how long each sync of the log took. It must not block.
+	ObserveSync func(time.Duration)
 }
 
 func (c Config) withDefaults() Config {
@@ -133,12 +137,8 @@ func (c Config) validate() error {
 		return fmt.Errorf("there is no way of founding %d", c.Founding)
 	case c.MaxLevel < 0 || c.MaxLevel > int(poptob.TopLevel):
 		return fmt.Errorf("feature level %d is outside 1 to %d", c.MaxLevel, poptob.TopLevel)
-	case c.TLS != nil && (c.TLS.RootCAs == nil || c.TLS.InsecureSkipVerify):
-		return errors.New("TLS between peers must verify them against the cluster's own authority, in RootCAs")
-	case c.TLS != nil && len(c.TLS.Certificates) == 0 && (c.TLS.GetCertificate == nil || c.TLS.GetClientCertificate == nil):
-		return errors.New("TLS between peers needs this replica's certificate")
 	}
-	return nil
+	return checkTLS(c.TLS)
 }
 
 func checkID(id int) error {
@@ -170,17 +170,6 @@ func (c Config) rule() popuc.Rule {
 		return popuc.Paper
 	}
 	return popuc.Recoverable
-}
-
-// mutualTLS demands a certificate of the caller too.
-func (c Config) mutualTLS() *tls.Config {
-	if c.TLS == nil {
-		return nil
-	}
-	config := c.TLS.Clone()
-	config.ClientAuth, config.ClientCAs = tls.RequireAndVerifyClientCert, cmp.Or(config.ClientCAs, config.RootCAs)
-	config.MinVersion, config.SessionTicketsDisabled = tls.VersionTLS13, true
-	return config
 }
 
 func (c Config) peersDigest() uint64 {

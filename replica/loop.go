@@ -4,12 +4,10 @@ import (
 	"context"
 	"fmt"
 	"log/slog"
-	"os"
 	"time"
 
 	"github.com/scarhw/scarhw/popuc"
 	"github.com/scarhw/scarhw/popuc/poptob"
-	"github.com/scarhw/scarhw/trace"
 )
 
 const maxTasks = 8
@@ -24,9 +22,6 @@ type loopState struct {
 	// placeChecked is set once refuseIfMisplaced has run.
 	placeChecked             bool
 	recalling, historyRaised bool
-
-	trace     *trace.Writer
-	traceFile *os.File
 
 	// logged is how far the log has grown since a snapshot was last begun.
 	logged int64
@@ -80,9 +75,8 @@ func (r *Replica) carryOut(effects []poptob.Effect) (err error) {
 		}
 		switch e.Kind {
 		case poptob.Send, poptob.SendBulk:
-			if err = r.flushTrace(); err == nil {
-				r.net.Send(e.Peers, e.Data, e.Kind == poptob.SendBulk)
-			}
+			r.trace.Flush()
+			r.net.Send(e.Peers, e.Data, e.Kind == poptob.SendBulk)
 		case poptob.Store:
 			err = r.store(e)
 		case poptob.Sync:
@@ -90,12 +84,11 @@ func (r *Replica) carryOut(effects []poptob.Effect) (err error) {
 				err = r.sync()
 			}
 		case poptob.Record:
-			err = r.loop.trace.Write(e.Event)
+			r.trace.Record(e.Event)
 		case poptob.Apply, poptob.Changed, poptob.Skipped, poptob.Readable:
 			r.net.Flush() // peers need not wait for the state machine
-			if err = r.flushTrace(); err == nil {
-				r.serve(e)
-			}
+			r.trace.Flush()
+			r.serve(e)
 		case poptob.Diverged:
 			err = r.diverge(e)
 		case poptob.Disputed:
@@ -114,7 +107,8 @@ func (r *Replica) carryOut(effects []poptob.Effect) (err error) {
 	if r.net.Flush(); r.config.Backend != nil {
 		r.config.Backend.Flush()
 	}
-	return r.flushTrace()
+	r.trace.Flush()
+	return nil
 }
 
 // serve carries out the effects that end calls.

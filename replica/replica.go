@@ -13,13 +13,13 @@ import (
 	"sync/atomic"
 	"time"
 
+	"github.com/scarhw/scarhw/internal/logqueue"
 	"github.com/scarhw/scarhw/popuc"
 	"github.com/scarhw/scarhw/popuc/poptob"
 	"github.com/scarhw/scarhw/replica/internal/disk"
 	"github.com/scarhw/scarhw/replica/internal/notices"
 	"github.com/scarhw/scarhw/replica/internal/tracefile"
 	"github.com/scarhw/scarhw/replica/internal/transport"
-	"github.com/scarhw/scarhw/trace"
 )
 
 const statusesPerPing = 3
@@ -29,6 +29,7 @@ type Replica struct {
 	config  Config
 	machine StateMachine
 	log     *notices.Log
+	trace   *tracefile.Recorder // nil without a TraceFile
 	start   time.Time
 	// opened is how long after start the directory had been loaded.
 	opened time.Duration
@@ -79,6 +80,7 @@ type gauges struct {
 	applied, reads                     atomic.Uint64
 	snapshotsTaken, snapshotsInstalled atomic.Uint64
 	logBytes, snapshotBytes            atomic.Int64
+	transfers                          transferGauges
 }
 
 // Open brings an empty state machine up to what the directory holds, and starts
@@ -91,8 +93,13 @@ func Open(config Config, machine StateMachine) (*Replica, error) {
 	if machine == nil {
 		return nil, errors.New("a replica needs a state machine")
 	}
+	simulated := simulationOf(machine)
+	if simulated == nil {
+		config.Logger = logqueue.Wrap(config.Logger)
+		defer logqueue.Flush(config.Logger)
+	}
 	r := &Replica{
-		config: config, machine: machine, log: notices.New(config.Logger), env: environment{simulated: simulationOf(machine)},
+		config: config, machine: machine, log: notices.New(config.Logger), env: environment{simulated: simulated},
 		changing: make(chan struct{}, 1), tasks: make(chan func() error, maxTasks),
 	}
 	r.start = r.env.lastBeat()
@@ -125,17 +132,17 @@ func (r *Replica) setUp() (err error) {
 	}
 	r.net, err = r.env.listen(transport.Config{
 		ID: id, Address: c.Peers[c.ID], Bind: c.Bind, Rule: c.rule(), Machine: disk.DescribeKind(c.Kind), Life: life, Founders: c.peersDigest(), Repairing: r.repairing,
-		TLS: c.mutualTLS(), Insecure: c.Insecure, TCPOnly: c.TCPOnly, Ping: statusesPerPing * max(c.StatusInterval, 100*time.Millisecond),
+		TLS: mutualTLS(c.TLS), Insecure: c.Insecure, TCPOnly: c.TCPOnly, Ping: statusesPerPing * max(c.StatusInterval, 100*time.Millisecond),
 		Log: r.log, View: r.view, Snapshot: r.serveSnapshot,
 	})
 	if err != nil {
 		return err
 	}
 	if c.TraceFile != "" {
-		if r.loop.traceFile, err = tracefile.Open(c.TraceFile); err != nil {
+		r.trace, err = tracefile.Open(tracefile.Config{Path: c.TraceFile, Dir: c.Dir, Replica: c.ID, Log: c.Logger})
+		if err != nil {
 			return err
 		}
-		r.loop.trace = trace.NewWriter(patientWriter{r, r.loop.traceFile})
 	}
 	if c.MemoryOnly {
 		return r.newNode(r.env.random()|1, life, false)
@@ -175,10 +182,9 @@ func (r *Replica) shutDown() (err error) {
 	if r.dir != nil {
 		err = r.dir.Close()
 	}
-	if r.loop.traceFile != nil {
-		err = errors.Join(err, r.loop.traceFile.Close())
-	}
+	r.trace.Close()
 	r.log.Flush()
+	logqueue.Flush(r.config.Logger)
 	return err
 }
 

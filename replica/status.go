@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"time"
 
+	"github.com/scarhw/scarhw/internal/logqueue"
 	"github.com/scarhw/scarhw/popuc/poptob"
 	"github.com/scarhw/scarhw/replica/internal/transport"
 )
@@ -36,6 +37,8 @@ type Status struct {
 	Problem error
 	// Damage is what Open found wrong with the directory, whose files it then set aside.
 	Damage error
+	// Transfer is the progress of any copy of a peer's state.
+	Transfer Transfer
 	// Timeout is the present wait for a straggler.
 	Timeout time.Duration
 	// LogBytes and SnapshotBytes are on disk. HistoryBytes is in memory, for members that lag.
@@ -74,14 +77,17 @@ type Counters struct {
 	Recoveries uint64 // of those, the ones that decided
 	Syncs      uint64
 
-	SnapshotsTaken     uint64 // to compact the log
-	SnapshotsInstalled uint64 // from peers
+	SnapshotsTaken                           uint64 // to compact the log
+	SnapshotsInstalled                       uint64 // from peers
+	TransferBytesSent, TransferBytesReceived uint64
 
 	DatagramsSent     uint64
 	FramesStreamed    uint64 // sent by TCP
 	FramesReceived    uint64
 	FramesDropped     uint64 // past a queue's bound, malformed, or from a stranger
 	HandshakesRefused uint64
+
+	LogLinesDropped, TraceEventsDropped uint64
 }
 
 // Status reports what the replica knows. It waits for neither disk nor peers.
@@ -97,7 +103,10 @@ func (r *Replica) Status() Status {
 			SnapshotsTaken: g.snapshotsTaken.Load(), SnapshotsInstalled: g.snapshotsInstalled.Load(),
 			DatagramsSent: net.DatagramsSent.Load(), FramesStreamed: net.StreamedFrames.Load(), FramesReceived: net.Received.Load(),
 			FramesDropped: net.Dropped.Load() + node.Malformed + node.Foreign, HandshakesRefused: net.Refusals.Load(),
+			TransferBytesSent: g.transfers.sent.Load(), TransferBytesReceived: g.transfers.received.Load(),
+			LogLinesDropped: logqueue.Dropped(r.config.Logger), TraceEventsDropped: r.trace.Dropped(),
 		},
+		Transfer: r.transferStatus(),
 	}
 	if r.dir != nil {
 		s.Counters.Syncs, s.Damage = node.Syncs, r.dir.Damage()
@@ -113,6 +122,15 @@ func (r *Replica) Status() Status {
 		s.Members = append(s.Members, member)
 	}
 	return s
+}
+
+// Busy is how long the replica has been at its present step, which includes the
+// disk and the state machine, or 0 between steps. It takes no lock, so it suits a health probe.
+func (r *Replica) Busy() time.Duration {
+	if since := time.Duration(r.gauges.busySince.Load()); since != 0 {
+		return r.elapsed() - since
+	}
+	return 0
 }
 
 func (r *Replica) nodeStatus() poptob.Status {
@@ -143,7 +161,6 @@ func (r *Replica) sampleProgress(last *progress) {
 
 // problem is why the replica is not ready, the most basic cause first.
 func (r *Replica) problem(s poptob.Status) error {
-	busySince := time.Duration(r.gauges.busySince.Load())
 	switch unfit := r.unfit(); {
 	case s.Halted == ErrForked && !errors.Is(unfit, ErrForked):
 		return ErrForked // it had stopped serving for a lesser cause
@@ -151,7 +168,7 @@ func (r *Replica) problem(s poptob.Status) error {
 		return unfit
 	case r.gauges.diskFull.Load() || r.gauges.copyLacksRoom.Load():
 		return ErrDiskFull
-	case busySince != 0 && r.elapsed()-busySince > min(stalledAfter, r.config.CallTimeout/2):
+	case r.Busy() > min(stalledAfter, r.config.CallTimeout/2):
 		return ErrStalled
 	case s.Transferring:
 		return fmt.Errorf("%w: it is copying a peer's state", ErrJoining)

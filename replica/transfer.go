@@ -53,7 +53,7 @@ func (r *Replica) serveSnapshot(out io.Writer) error {
 		}
 		c, _ = receive(&r.env, handOver, nil, nil)
 	}
-	return c.write(r.running, out)
+	return c.write(r.running, r.gauges.transfers.sending(out))
 }
 
 // received is a peer's snapshot, verified whole. It is in draft, or else in memory.
@@ -70,9 +70,10 @@ func (s *received) Write(data []byte) (int, error) {
 
 // transfer answers a Transfer effect, off the loop.
 func (r *Replica) transfer(from popuc.ID) {
+	defer r.followTransfer(int(from))()
 	s := new(received)
 	err := r.net.Pull(from, func(in io.Reader) (err error) {
-		stream := bufio.NewReader(in)
+		stream := bufio.NewReader(r.gauges.transfers.receiving(in))
 		if _, err := stream.Peek(1); err != nil {
 			return fmt.Errorf("it sent none, and its log says why: %w", err)
 		}

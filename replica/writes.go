@@ -2,7 +2,6 @@ package replica
 
 import (
 	"log/slog"
-	"os"
 	"time"
 
 	"github.com/scarhw/scarhw/popuc/poptob"
@@ -36,16 +35,10 @@ func (r *Replica) tendDisk() error {
 	return nil
 }
 
-func (r *Replica) flushTrace() error {
-	if r.loop.trace == nil {
-		return nil
-	}
-	return r.loop.trace.Flush()
-}
-
 func (r *Replica) store(e *poptob.Effect) error {
-	if err := r.flushTrace(); err != nil || r.dir == nil {
-		return err
+	r.trace.Flush()
+	if r.dir == nil {
+		return nil
 	}
 	before := r.dir.Buffered()
 	r.dir.Append(e.Instance, e.Data)
@@ -60,7 +53,12 @@ func (r *Replica) sync() error {
 		return nil
 	}
 	r.net.Flush()
-	return r.write(r.dir.Sync)
+	began := r.env.now()
+	err := r.write(r.dir.Sync)
+	if observe := r.config.ObserveSync; observe != nil {
+		observe(r.env.since(began))
+	}
+	return err
 }
 
 // raiseFormat makes the directory one that no release below the level opens.
@@ -112,19 +110,4 @@ func (r *Replica) pause(duration time.Duration) bool {
 func (r *Replica) measureDisk() {
 	r.gauges.logBytes.Store(r.dir.LogSize())
 	r.gauges.snapshotBytes.Store(r.dir.SnapshotSize())
-}
-
-// patientWriter waits for room on a full disk. Only the loop uses one.
-type patientWriter struct {
-	r    *Replica
-	file *os.File
-}
-
-func (w patientWriter) Write(data []byte) (written int, _ error) {
-	err := w.r.untilRoom(func() error {
-		size, err := w.file.Write(data[written:])
-		written += size
-		return err
-	})
-	return written, err
 }

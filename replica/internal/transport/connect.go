@@ -11,11 +11,11 @@ import (
 	"os"
 	"time"
 
+	"github.com/scarhw/scarhw/internal/descriptors"
 	"github.com/scarhw/scarhw/popuc"
 )
 
 const (
-	maxHandshakes  = 2 * popuc.MaxReplicas
 	resolveTimeout = 5 * time.Second
 	firstRedial    = 10 * time.Millisecond
 	// A founder with a new disk listens only so long for the cluster, however large that is.
@@ -76,18 +76,17 @@ func (t *Transport) accept() {
 			sleep(t.ctx, t.config.Ping)
 			continue
 		}
-		select {
-		case t.handshakes <- struct{}{}:
-			t.tasks.Go(func() { t.answer(conn) })
-		default:
-			_ = conn.Close()
-		}
+		guest := t.handshakes.Enter(func() { _ = conn.Close() })
+		t.tasks.Go(func() { t.answer(conn, guest) })
 	}
 }
 
-func (t *Transport) answer(conn net.Conn) {
+func (t *Transport) answer(conn net.Conn, guest *descriptors.Guest) {
 	l, err := t.greet(t.ctx, conn, "", 0, false)
-	<-t.handshakes
+	if err != nil {
+		_ = conn.Close() // before its place is given up
+	}
+	guest.Leave()
 	switch {
 	case err != nil:
 	case l.peer.Snapshot:
@@ -157,9 +156,9 @@ func (t *Transport) greet(ctx context.Context, conn net.Conn, host string, to po
 	switch l.Conn = l.socket; {
 	case t.config.TLS == nil:
 	case to == 0:
-		l.Conn = tls.Server(l.socket, t.config.TLS)
+		l.Conn = tls.Server(l.socket, t.secure.Load())
 	default:
-		config := t.config.TLS.Clone()
+		config := t.secure.Load().Clone()
 		if config.ServerName == "" {
 			config.ServerName = host
 		}

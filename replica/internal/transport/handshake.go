@@ -149,7 +149,7 @@ func (t *Transport) judgeCertificate(conn io.ReadWriter, theirs hello) Refusal {
 	}
 	host, _, err := net.SplitHostPort(theirs.Address)
 	if err == nil {
-		err = secure.ConnectionState().PeerCertificates[0].VerifyHostname(cmp.Or(t.config.TLS.ServerName, host))
+		err = secure.ConnectionState().PeerCertificates[0].VerifyHostname(cmp.Or(t.secure.Load().ServerName, host))
 	}
 	if err != nil {
 		return refuse("the certificate of replica %d does not cover its address, %s: %v", theirs.ID, theirs.Address, err)

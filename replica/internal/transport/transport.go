@@ -17,6 +17,7 @@ import (
 	"sync/atomic"
 	"time"
 
+	"github.com/scarhw/scarhw/internal/descriptors"
 	"github.com/scarhw/scarhw/popuc"
 	"github.com/scarhw/scarhw/popuc/wire"
 	"github.com/scarhw/scarhw/replica/internal/notices"
@@ -78,7 +79,9 @@ type peer struct {
 type Transport struct {
 	Counts Counts
 
-	config   Config
+	config Config
+	// secure is config.TLS, or what has replaced it.
+	secure   atomic.Pointer[tls.Config]
 	listener *net.TCPListener
 	bound    netip.AddrPort
 	udp      *datagrams // nil if TCPOnly
@@ -94,7 +97,7 @@ type Transport struct {
 	ctx        context.Context
 	cancel     context.CancelFunc
 	tasks      sync.WaitGroup
-	handshakes chan struct{}
+	handshakes descriptors.Lobby
 	servings   chan struct{}
 }
 
@@ -109,8 +112,9 @@ func Listen(config Config) (*Transport, error) {
 	}
 	t := &Transport{
 		config: config, bell: make(chan struct{}, 1), timer: time.NewTimer(0),
-		handshakes: make(chan struct{}, maxHandshakes), servings: make(chan struct{}, maxServings),
+		handshakes: descriptors.Lobby{ForPeers: true}, servings: make(chan struct{}, maxServings),
 	}
+	t.secure.Store(config.TLS)
 	if t.listener, err = net.ListenTCP("tcp", address); err != nil {
 		return nil, err
 	}
@@ -140,8 +144,12 @@ func (t *Transport) Close() {
 	t.tasks.Wait()
 }
 
+// SetTLS is for a Transport that began with TLS. Any goroutine may call it.
+func (t *Transport) SetTLS(config *tls.Config) { t.secure.Store(config) }
+
 // SetSeats makes the dialling follow the membership.
 func (t *Transport) SetSeats(seats map[popuc.ID]string) {
+	descriptors.ReserveForMembers(len(seats))
 	for id := range popuc.FirstN(popuc.MaxReplicas).Without(t.config.ID).All() {
 		p, address := &t.peers[id], seats[id]
 		if p.address == address {

@@ -1,0 +1,7 @@
+//go:build !linux
+
+package tracefile
+
+import "os"
+
+func widenPipe(*os.File) {}
