@@ -199,6 +199,29 @@ func TestFramesGoByTCPWhileUDPIsBlocked(t *testing.T) {
 	members[0].awaitDatagrams()
 }
 
+func TestFramesGoByTCPWhenOnlySomeDatagramsAreLost(t *testing.T) {
+	if !isolated(t) {
+		return
+	}
+	// The byte at 88 bits into UDP is the frame's kind, and 15 is a status.
+	for _, lost := range []string{"meta length > 1420", "meta length 200-900", "@th,88,8 != 15", "@th,88,8 15", "numgen inc mod 3 0"} {
+		filter(t, "")
+		members := startCluster(t, 3, ownHosts)
+		for _, m := range members {
+			m.awaitDatagrams()
+		}
+		filter(t, "meta l4proto udp "+lost+" drop")
+		began := time.Now()
+		for size := 100; size < 1500 || !strings.Contains(members[0].log.String(), "using TCP"); size += 20 {
+			members[0].put("k:" + strings.Repeat("v", size%1500))
+		}
+		t.Logf("with %q lost, every size was written, and by TCP, after %v", lost, time.Since(began))
+		for _, m := range members {
+			m.stop()
+		}
+	}
+}
+
 func TestOneSideMayBeUnableToDial(t *testing.T) {
 	if !isolated(t) {
 		return

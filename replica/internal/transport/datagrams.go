@@ -35,6 +35,8 @@ type datagrams struct {
 	raw     syscall.RawConn
 	in, out batch
 	sent    int
+	// senders are the sessions of the datagrams in out.
+	senders [batchSize]*session
 
 	// These are made once, since a closure per call would be an allocation per call.
 	tryReceive    func(fd uintptr) bool
@@ -77,15 +79,23 @@ func (s *session) setUpDatagrams() {
 	}
 }
 
-func (s *session) fitsDatagram(frame []byte) bool {
-	size := len(frame)
+// largestDatagram is the largest frame that the session sends as one.
+func (s *session) largestDatagram() int {
+	size := wire.MaxDatagram
+	if !s.counts() {
+		size = uncountedDatagram
+	}
 	if s.seal != nil {
-		size += sealOverhead
+		size -= sealOverhead
 	}
 	if s.udp.Addr().Is6() {
-		size += ipv6Extra
+		size -= ipv6Extra
 	}
-	return s.dialled && s.udp.IsValid() && size <= wire.MaxDatagram
+	return size
+}
+
+func (s *session) fitsDatagram(frame []byte) bool {
+	return s.dialled && s.udp.IsValid() && len(frame) <= s.largestDatagram()
 }
 
 func (t *Transport) queueDatagram(s *session, frame []byte) {
@@ -101,7 +111,8 @@ func (t *Transport) queueDatagram(s *session, frame []byte) {
 			s.end()
 		}
 	}
-	out.addresses[out.count] = s.udp
+	out.addresses[out.count], t.udp.senders[out.count] = s.udp, s
+	s.counting.passed[classOf(frame)]++
 	out.count++
 }
 
@@ -114,29 +125,38 @@ func (t *Transport) flushDatagrams() {
 	_ = d.raw.Control(d.send) // fails only once closed
 	t.Counts.DatagramsSent.Add(uint64(d.sent))
 	t.Counts.Dropped.Add(uint64(d.out.count - d.sent))
+	for _, s := range d.senders[:d.out.count] {
+		s.counting.flushed[0].Store(s.counting.passed[0])
+		s.counting.flushed[1].Store(s.counting.passed[1])
+	}
+	clear(d.senders[:d.out.count])
 	d.out.count = 0
 }
 
-func (t *Transport) drainDatagrams(receive func([]byte)) (count uint64) {
+// drainDatagrams with thorough set reads the socket again after a batch that Wait took earlier.
+func (t *Transport) drainDatagrams(receive func([]byte), thorough bool) (count uint64, emptied bool) {
 	in := &t.udp.in
 	for range drainBatches {
-		if in.count == 0 {
+		fresh := in.count == 0
+		if fresh {
 			_ = t.udp.raw.Control(t.udp.receive)
 		}
 		for i := range in.count {
-			if frame := t.admit(in.buffers[i][:in.sizes[i]], in.addresses[i]); frame != nil {
+			switch frame := t.admit(in.buffers[i][:in.sizes[i]], in.addresses[i]); {
+			case frame == nil:
+				t.Counts.Dropped.Add(1)
+			case frame[kindAt] != probeKind:
 				receive(frame)
 				count++
-			} else {
-				t.Counts.Dropped.Add(1)
 			}
 		}
 		full := in.count == batchSize
-		if in.count = 0; !full {
-			break
+		in.count = 0
+		if !full && (fresh || !thorough) {
+			return count, true
 		}
 	}
-	return count
+	return count, false
 }
 
 // admit returns the frame in a datagram, if it comes from a peer whose handshake has passed.
@@ -160,5 +180,6 @@ func (t *Transport) admit(datagram []byte, from netip.AddrPort) []byte {
 		return nil
 	}
 	s.heardDatagram.Store(true)
+	s.counting.passed[classOf(datagram)]++
 	return datagram
 }

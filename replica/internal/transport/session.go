@@ -29,7 +29,7 @@ const (
 	keptBuffer = 1 << 20
 	readBuffer = 32 << 10
 
-	// After this many pongs without a datagram, frames go by TCP.
+	// After this many pongs without a datagram, frames to a peer of the first release go by TCP.
 	lostPongs = 2
 )
 
@@ -56,6 +56,7 @@ type session struct {
 	// datagramsArrive is the dialler's belief, and heardDatagram the acceptor's evidence.
 	datagramsArrive, heardDatagram atomic.Bool
 	emptyPongs                     int
+	counting                       counting
 }
 
 // runSession returns why the session ended.
@@ -129,6 +130,8 @@ func (t *Transport) read(s *session) error {
 		switch {
 		case size == 1:
 			t.onPing(s, message[0])
+		case size == countSize && s.counts():
+			t.onCount(s, decodeTally(message))
 		case sender(message) != s.peer.ID:
 			t.Counts.Dropped.Add(1)
 			return errors.New("it sent a frame that is not its own")
@@ -142,14 +145,23 @@ func (t *Transport) read(s *session) error {
 
 // ping serves every session from one timer, to keep an idle replica quiet.
 func (t *Transport) ping() {
-	for {
+	interval := min(t.config.Ping, countEvery)
+	for tick := 0; ; tick++ {
 		select {
 		case <-t.ctx.Done():
 			return
-		case <-beat.Next(t.config.Ping):
+		case <-beat.Next(interval):
 		}
+		pinging := tick%int(t.config.Ping/interval) == 0
 		for i := range t.peers {
-			if s := t.peers[i].dialled.Load(); s != nil && s.queue(ping) {
+			s := t.peers[i].dialled.Load()
+			if s != nil && pinging {
+				s.queue(ping)
+			}
+			if s != nil && s.counts() {
+				s.askCount(pinging)
+			}
+			if s != nil && pinging {
 				s.flush()
 			}
 		}
@@ -165,7 +177,7 @@ func (t *Transport) onPing(s *session, body byte) {
 		}
 		s.queue(pong)
 		s.flush()
-	case !s.udp.IsValid():
+	case !s.udp.IsValid() || s.counts():
 	case body == pongHeard[0]:
 		s.emptyPongs = 0
 		s.datagramsArrive.Store(true)

@@ -90,6 +90,9 @@ type Transport struct {
 	// unflushed is who has had frames queued on TCP since the last Flush.
 	unflushed popuc.Set
 
+	// countsDue is set when a peer waits to hear how many of its datagrams are missing.
+	countsDue atomic.Bool
+
 	woken, sleeping atomic.Bool
 	bell            chan struct{}
 	timer           *time.Timer
@@ -198,6 +201,9 @@ func (t *Transport) Send(to popuc.Set, frame []byte, bulk bool) {
 			if arriving {
 				continue
 			}
+			if wire.Kind(frame[kindAt]) == wire.Status && s.counts() {
+				t.queueProbe(s)
+			}
 		}
 		if s.queue(frame) {
 			t.unflushed = t.unflushed.With(id)
@@ -256,8 +262,13 @@ func (t *Transport) Wake() {
 // Drain gives receive each frame that has arrived. It must not keep one.
 func (t *Transport) Drain(receive func(frame []byte)) {
 	count := t.inbox.drain(receive)
-	if t.udp != nil {
-		count += t.drainDatagrams(receive)
+	switch {
+	case t.udp == nil:
+	case t.countsDue.Swap(false):
+		count += t.drainAndAnswer(receive)
+	default:
+		drained, _ := t.drainDatagrams(receive, false)
+		count += drained
 	}
 	t.Counts.Received.Add(count)
 }

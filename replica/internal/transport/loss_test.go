@@ -1,0 +1,38 @@
+package transport
+
+import (
+	"testing"
+	"time"
+)
+
+func TestOnlyALossThatLastsEndsInTCPAndEachFallbackIsLonger(t *testing.T) {
+	var v lossVerdict
+	use, now := true, time.Unix(1e9, 0)
+	answer := func(statuses, others int64) bool {
+		now = now.Add(countEvery)
+		use = v.judge(tally{statuses, others}, use, now)
+		return use
+	}
+	if !answer(1, 0) || !answer(0, 3) || !answer(-1, -2) || !answer(0, 0) {
+		t.Fatal("datagrams that came late were taken for lost")
+	}
+	var lasted []int
+	for lost := int64(1); lost <= 3; lost++ {
+		if !answer(0, lost) || answer(0, lost) {
+			t.Fatalf("loss %d did not end in TCP at the second answer", lost)
+		}
+		answers := 1
+		for ; !answer(0, lost); answers++ {
+		}
+		lasted = append(lasted, answers)
+	}
+	if lasted[0] >= lasted[1] || lasted[1] >= lasted[2] {
+		t.Errorf("the fallbacks lasted %v answers", lasted)
+	}
+	answer(1, 3)
+	for probesLost := int64(4); probesLost < 1000; probesLost++ {
+		if answer(1, probesLost) {
+			t.Fatal("datagrams are in use while statuses or probes get lost")
+		}
+	}
+}
