@@ -76,7 +76,7 @@ func describeSalvage(file string, size int64, report replica.SalvageReport) stri
 		lines = append(lines, skipHint)
 	}
 	if len(report.Missing) == 0 {
-		lines = append(lines, "Nothing that was logged here is missing.")
+		lines = append(lines, "As far as these files show, it holds every write that they logged.")
 	}
 	return strings.Join(lines, "\n") + "\nIt lacks any write that only other replicas had logged.\n"
 }

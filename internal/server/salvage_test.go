@@ -61,7 +61,7 @@ func TestSalvageOfASidecarRunsItsLogThroughAnEmptyRedis(t *testing.T) {
 	contains(t, salvage(2, "--scratch-redis", "redis://"+r.Redis.Address), "give an empty one")
 	next, restored := layOutSidecar(t)
 	must(t, restored.Redis.Start())
-	contains(t, salvage(0, "--scratch-redis", "redis://"+restored.Redis.Address), "Nothing that was logged here is missing")
+	contains(t, salvage(0, "--scratch-redis", "redis://"+restored.Redis.Address), "it holds every write")
 	if keys := redisCLI(t, restored.Redis.Address, "DBSIZE"); keys != "0" {
 		t.Errorf("the scratch Redis was left with %s keys", keys)
 	}
