@@ -97,7 +97,7 @@ func (r *Replayer) Deliver(decided *popuc.Values, apply func(*Effect)) {
 	n.deliver(n.remember(decided.Known()))
 	effects := n.handOver()
 	for i := range effects {
-		if e := &effects[i]; e.Kind == Apply && !(r.blind && bytes.HasPrefix(e.Data, lostStart)) {
+		if e := &effects[i]; e.Kind == Apply && (!r.blind || !bytes.HasPrefix(e.Data, lostStart)) {
 			apply(e)
 		}
 	}
