@@ -78,6 +78,8 @@ func newWorld(t *testing.T, seed int) *world {
 	return w
 }
 
+func (w *world) level() int { return 1 + w.seed%2 }
+
 func (w *world) start(s *site) {
 	s.machine, s.started = zookeeper.NewMachine(store.NewEngine()), w.now
 	if s.snapshot != nil {
@@ -91,7 +93,7 @@ func (w *world) start(s *site) {
 
 // apply runs a command everywhere, at a time of day that jumps either way.
 func (w *world) apply(data []byte) (result any) {
-	command := replica.Command{Data: data, Time: time.Unix(w.random.Int64N(1<<32), 0), Level: 1 + w.seed%2}
+	command := replica.Command{Data: data, Time: time.Unix(w.random.Int64N(1<<32), 0), Level: w.level()}
 	w.log = append(w.log, command)
 	for _, s := range w.sites {
 		result = s.machine.Apply(command)
@@ -154,7 +156,8 @@ func (w *world) step(s *site) {
 			w.apply(command)
 		}
 	}
-	if w.random.IntN([]int{200, 3}[w.seed%2]) == 0 { // only at level 2 does a snapshot keep the notes
+	// At level 1 a snapshot loses the notes, so there the bound holds only for restarts from the log.
+	if w.random.IntN(3) == 0 && w.level() > 1 {
 		s.snapshot, s.applied = storetest.Snapshot(w.t, s.machine), len(w.log)
 	}
 }
