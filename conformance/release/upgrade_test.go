@@ -7,6 +7,7 @@ import (
 	"maps"
 	"os"
 	"path/filepath"
+	"regexp"
 	"slices"
 	"strconv"
 	"strings"
@@ -117,6 +118,7 @@ func TestRollingUpgradeUnderLoad(t *testing.T) {
 		awaitLevel(t, topLevel, r...)
 		contains(t, succeed(t, old, "member", "list", "--addr", r[0].Listen, "--timeout", "60s"), r[2].Peer)
 		l.judge()
+		expectNothingSetAside(t, r)
 	})
 }
 
@@ -149,35 +151,54 @@ func TestGoingBackUnderLoadWhileTheLevelIsHeld(t *testing.T) {
 		l.swap(r[0], stop, old)
 		l.swap(r[1], kill, old)
 		l.judge()
-		for _, each := range r {
-			if strings.Contains(each.Output(), "damaged") {
-				t.Errorf("%v took a directory for damaged", each)
-			}
-		}
+		expectNothingSetAside(t, r)
 	})
 }
 
-func TestSidecarsUpgradeAndGoBack(t *testing.T) {
+// Replicas compare digests of their states every 256 instances, and one that differs stops serving.
+const twoAudits = 2 * 256
+
+func TestBothBinariesComputeTheSameState(t *testing.T) {
 	t.Parallel()
-	forEachRelease(t, func(t *testing.T, release localtest.Release) {
+	forEachEngine(t, func(t *testing.T, release localtest.Release, options local.Options, s sample) {
 		old := release.Binary(t)
-		c, r := layOut(t, 3, old, local.Options{Redis: true}, smallSnapshots...)
+		c, r := layOut(t, 3, old, options, smallSnapshots...)
 		must(t, c.Start(t.Context()))
 		restartAs(t, r[0], today)
-		fillTree(t, openSession(t, r[0]))
-		send(t, r[0], sidecarSample.writes...)
-		stored := sidecarSample.contents(t, r[1])
+		owner := openSession(t, r[0])
+		fillTree(t, owner)
+		send(t, r[0], append([]string{"SET brief v PX 100"}, s.writes...)...)
+		abandonSession(t, r[0], "/left-at-today")
+		abandonSession(t, r[1], "/left-at-the-release")
+		awaitGone(t, owner, "/left-at-today", "/left-at-the-release")
+		send(t, r[0], slices.Repeat([]string{"INCR instances"}, twoAudits)...)
+		must(t, local.Serving(t.Context(), r...))
+		stored := s.contents(t, r[1])
+		s.expectContents(t, r[0], "beside the release", stored)
+
 		forceSnapshot(t, r[0])
 		restartAs(t, r[0], old)
-		sidecarSample.expectContents(t, r[0], "after going back", stored)
+		s.expectContents(t, r[0], "after going back", stored)
 		for _, each := range r {
 			restartAs(t, each, today)
 		}
 		awaitLevel(t, topLevel, r...)
+		send(t, r[0], slices.Repeat([]string{"INCR instances"}, twoAudits)...)
 		for _, each := range r {
-			sidecarSample.expectContents(t, each, "after the upgrade", stored)
+			s.expectContents(t, each, "after the upgrade", stored)
 		}
+		expectNothingSetAside(t, r)
 	})
+}
+
+// expectNothingSetAside matters because a replica that gives up its state copies a peer's, and then looks well.
+func expectNothingSetAside(t *testing.T, replicas []*local.Replica) {
+	t.Helper()
+	for _, r := range replicas {
+		if sign := regexp.MustCompile(`.*(damaged|diverged|rolled-back).*`).FindString(r.Output()); sign != "" {
+			t.Errorf("%v logged: %s", r, sign)
+		}
+	}
 }
 
 func TestAMemberThatIsDownOrOldHoldsTheLevel(t *testing.T) {
@@ -230,14 +251,15 @@ func TestOneMembersFlagHoldsTheLevel(t *testing.T) {
 	})
 }
 
-func TestFoundingWithMixedBinaries(t *testing.T) {
+func TestFoundingWithMixedBinariesOverTLS(t *testing.T) {
 	t.Parallel()
 	forEachRelease(t, func(t *testing.T, release localtest.Release) {
 		// The lowest id founds, and the others copy its state.
 		for name, odd := range map[string]int{"the release founds": 0, "the release joins": 2} {
 			t.Run(name, func(t *testing.T) {
 				t.Parallel()
-				c, r := layOut(t, 3, today, local.Options{})
+				tls := localtest.Certificate(t)
+				c, r := layOut(t, 3, today, local.Options{}, "--peer-cert", tls.Cert, "--peer-key", tls.Key, "--peer-ca", tls.CA)
 				r[odd].Release = release.Binary(t)
 				must(t, c.Start(t.Context()))
 				expect(t, r[odd], "SET k v", "OK")

@@ -3,17 +3,22 @@ package release
 import (
 	"errors"
 	"fmt"
+	"net"
 	"path"
 	"slices"
 	"testing"
+	"time"
 
 	"github.com/go-zookeeper/zk"
 
 	"github.com/scarhw/scarhw/internal/local"
 )
 
-// sessionTimeout outlasts any restart on a loaded machine.
-const sessionTimeout = 2 * local.Patience
+const (
+	// sessionTimeout outlasts any restart on a loaded machine.
+	sessionTimeout  = 2 * local.Patience
+	shortestSession = 4 * time.Second
+)
 
 var anyone = zk.WorldACL(zk.PermAll)
 
@@ -41,6 +46,39 @@ func awaitSession(t *testing.T, conn *zk.Conn) {
 		_, _, err := conn.Exists("/")
 		return err
 	}))
+}
+
+// abandonSession leaves an ephemeral node behind, as a client that dies does.
+func abandonSession(t *testing.T, r *local.Replica, name string) {
+	t.Helper()
+	must(t, local.Await(t.Context(), []*local.Replica{r}, func() error {
+		socket, err := net.Dial("tcp", r.ZooKeeper)
+		if err != nil {
+			return err
+		}
+		// Once this socket is closed, the client can neither come back nor end its session.
+		sameSocket := zk.WithDialer(func(string, string, time.Duration) (net.Conn, error) { return socket, nil })
+		conn, _, err := zk.Connect([]string{r.ZooKeeper}, shortestSession, zk.WithLogger(silent{}), sameSocket)
+		if err != nil {
+			return errors.Join(err, socket.Close())
+		}
+		t.Cleanup(conn.Close)
+		_, err = conn.Create(name, nil, zk.FlagEphemeral, anyone)
+		return errors.Join(err, socket.Close())
+	}))
+}
+
+func awaitGone(t *testing.T, conn *zk.Conn, names ...string) {
+	t.Helper()
+	for _, name := range names {
+		must(t, local.Await(t.Context(), nil, func() error {
+			exists, _, err := conn.Exists(name)
+			if exists {
+				return fmt.Errorf("%s is still there", name)
+			}
+			return err
+		}))
+	}
 }
 
 func create(t *testing.T, conn *zk.Conn, name, data string, flags int32) {
