@@ -1,8 +1,8 @@
 package disk
 
 import (
+	"bytes"
 	"encoding/binary"
-	"slices"
 
 	"github.com/scarhw/scarhw/replica/internal/format"
 )
@@ -129,5 +129,5 @@ func (s *scan) fragment(offset int, rest []byte, room int) (size int, _ error) {
 }
 
 func allZero(data []byte) bool {
-	return !slices.ContainsFunc(data, func(b byte) bool { return b != 0 })
+	return bytes.Count(data, zeros[:1]) == len(data)
 }
