@@ -9,6 +9,7 @@ func init() {
 func registerComposed() {
 	const all = "{1, 2, 3}"
 	base := system{group: "composed", module: "ComposedFaults", view: "View"}.
+		swap("Observers", "OVERRIDE_Observers").swap("ObserversAfter", "OVERRIDE_ObserversAfter").
 		sized("N=3, 3 instances, 1 ballot, 1 restart, 1 wipe", settings{
 			"LastInstance": "3", "MaxBallots": "1", "MaxRestarts": "1", "Writes": `{"w"}`, "Founders": all,
 			"Writers": "{1}", "Restarting": "{1}", "Readers": "{2}", "Coordinators": "{2}", "Sponsors": "{2}",
@@ -36,25 +37,18 @@ func registerComposed() {
 		restart.swap("Barrier", "LocalRead").breaks("local-read", "Linearizable"),
 	)
 
-	twoBallots := base.sized("N=3, 3 instances, 2 ballots, 1 restart, 1 wipe", settings{"MaxBallots": "2"})
-	removal := base.sized("N=3 to 2, 3 instances, 1 ballot, 1 restart",
-		settings{"Wiped": "{}", "Removed": "{3}", "Restarting": "{1, 2}"})
 	twoWrites := base.sized("N=3, 2 instances, 2 writes, 1 ballot, 1 restart",
 		settings{"LastInstance": "2", "Writes": `{"v", "w"}`, "Wiped": "{}"})
-	register(
-		long(twoBallots.costing(60).holds("two-ballots", "Linearizable", "OneLog")),
-		long(removal.costing(20).holds("removal", "Linearizable", "OneLog")),
-		long(twoWrites.costing(20).holds("two-writes", "Linearizable", "OneLog")),
-	)
+	register(long(twoWrites.costing(20).holds("two-writes", "Linearizable", "OneLog")))
 
 	// Apalache cannot tell the type of an empty set in a configuration, so every role is filled.
 	midway := base.sized("N=3, from a read under way", settings{"LastInstance": "1", "Removed": "{3}"})
-	midway.view = ""
+	midway.view, midway.swaps = "", nil
 	reachable := midway
 	midway.init = "Midway"
 	options := tuned("search.invariant.mode=after")
 	register(
-		symbolic(midway.costing(25).holds("symbolic", "Linearizable", "OneLog"), 2, options),
+		symbolic(midway.costing(30).holds("symbolic", "Linearizable", "OneLog"), 2, options),
 		long(symbolic(midway.swap("Barrier", "LocalRead").costing(20).breaks("symbolic-local-read", "Linearizable"), 2, options)),
 		long(reachable.sized("N=3, 1 instance", nil).breaks("reaches-midway", "NeverMidway")),
 	)

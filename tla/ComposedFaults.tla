@@ -24,6 +24,16 @@ FirstSeatsBarrier == MayRead(TheRead, At(reader), VotingSeats(ledgers[1]))
 LocalRead == TRUE
 
 -----------------------------------------------------------------------------
+(* No step of Composed makes an observer. Saying so saves both checkers     *)
+(* time. Apalache finds these two by their names, and TLC is told of them.   *)
+
+\* @type: $ledger => Set(Int);
+OVERRIDE_Observers(ledger) == {}
+
+\* @type: ($ledger, $change) => Set(Int);
+OVERRIDE_ObserversAfter(ledger, c) == {}
+
+-----------------------------------------------------------------------------
 (* The witness. Replica 3 is wiped, and instance 1 admits its new disk.      *)
 (* Replica 1 acknowledges a write in instance 2, restarts, and loses that    *)
 (* decision. Replica 2 recovers it by a ballot in which the new disk votes,  *)
