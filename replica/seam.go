@@ -26,6 +26,10 @@ type environment struct {
 	simulatedTasks atomic.Int32
 }
 
+func init() {
+	seam.NodeStatus = func(replica any) poptob.Status { return replica.(*Replica).nodeStatus() }
+}
+
 func simulationOf(machine StateMachine) seam.Process {
 	if hosted, ok := machine.(seam.Hosted); ok {
 		return hosted.Process()

@@ -23,7 +23,7 @@ type Campaign struct {
 	// FirstSeed is at least 1.
 	FirstSeed uint64
 	Runs      int
-	// Replicas is the size of every cluster, or 0 for sizes from 3 to 7.
+	// Replicas is the size of every cluster, or 0 for sizes from 1 to 9.
 	Replicas int
 	// LyingDisks plants a fault that the campaign must find.
 	LyingDisks bool
@@ -65,7 +65,7 @@ func Play(s sim.Schedule, traced bool) (sim.Result, error) {
 }
 
 func (c Campaign) schedules() *rapid.Generator[sim.Schedule] {
-	return rapid.Map(Schedules(c.Replicas), func(s sim.Schedule) sim.Schedule {
+	return rapid.Map(wholeSchedules(c.Replicas), func(s sim.Schedule) sim.Schedule {
 		s.LyingDisks = c.LyingDisks
 		return s
 	})
@@ -139,6 +139,9 @@ func (o *Outcome) count(seed uint64, schedule sim.Schedule, result sim.Result) {
 
 func (o Outcome) String() string {
 	return fmt.Sprintf("%d runs: %d commands, %d reads, %d recoveries, %d restarts, %d unsynced records lost, "+
-		"%d wipes, %d membership changes, %d snapshots installed; progress demanded in %d, the slowest in %v simulated",
-		o.Runs, o.Commands, o.Reads, o.Recoveries, o.Restarts, o.LostWrites, o.Wipes, o.Changes, o.Installs, o.Healed, o.LongestHeal)
+		"%d wipes, %d membership changes, %d snapshots installed; progress demanded in %d, the slowest in %v simulated\n"+
+		"%d commands not applied, %d of unknown outcome; %d snapshots written, %d rises of the level, %d rewinds of the time; "+
+		"noticed: %d directories to set aside, %d diverged states, %d rollbacks, %d forks; %d second foundings with no member in reach",
+		o.Runs, o.Commands, o.Reads, o.Recoveries, o.Restarts, o.LostWrites, o.Wipes, o.Changes, o.Installs, o.Healed, o.LongestHeal,
+		o.NotApplied, o.Unknown, o.Snapshots, o.Rises, o.Rewinds, o.Damaged, o.Diverged, o.RolledBack, o.Forks, o.Refounded)
 }

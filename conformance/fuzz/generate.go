@@ -11,9 +11,13 @@ import (
 )
 
 // Omissions are where the protocol is subtle, so they are drawn most often.
-var weightedKinds = append([]sim.FaultKind{sim.Omit, sim.Omit, sim.Omit, sim.Delay, sim.PowerLoss}, sim.FaultKinds...)
+var weightedKinds = []sim.FaultKind{
+	sim.Omit, sim.Omit, sim.Omit, sim.Delay, sim.PowerLoss,
+	sim.Omit, sim.Delay, sim.Duplicate, sim.Pause, sim.Drift, sim.Kill, sim.PowerLoss, sim.Compact, sim.Wipe, sim.Add, sim.Remove,
+}
 
 // Schedules draws schedules for a cluster of the given size, or of 3 to 7 if that is 0.
+// Their faults are those of the network, processes and membership. A [Campaign] adds the rest.
 func Schedules(replicas int) *rapid.Generator[sim.Schedule] {
 	return rapid.Custom(func(t *rapid.T) sim.Schedule {
 		s := sim.Schedule{Replicas: replicas}
@@ -27,8 +31,8 @@ func Schedules(replicas int) *rapid.Generator[sim.Schedule] {
 		s.Heartbeats = oneIn(t, "heartbeats", 10)
 		s.Cramped = oneIn(t, "cramped", 3)
 		s.Reckless = oneIn(t, "reckless", 12)
-		s.Faults = rapid.SliceOfN(faults(s.Replicas), 0, 60).Draw(t, "faults")
-		s.Faults = append(s.Faults, rapid.SliceOfN(faults(s.Replicas), 0, 60).Draw(t, "more faults")...)
+		s.Faults = rapid.SliceOfN(faults(s.Replicas, weightedKinds), 0, 60).Draw(t, "faults")
+		s.Faults = append(s.Faults, rapid.SliceOfN(faults(s.Replicas, weightedKinds), 0, 60).Draw(t, "more faults")...)
 		if oneIn(t, "storm", 3) {
 			// Ballots race each other only when deadlines are missed again and again.
 			s.Faults = append(s.Faults,
@@ -39,11 +43,11 @@ func Schedules(replicas int) *rapid.Generator[sim.Schedule] {
 	})
 }
 
-func faults(replicas int) *rapid.Generator[sim.Fault] {
+func faults(replicas int, kinds []sim.FaultKind) *rapid.Generator[sim.Fault] {
 	const tick = 10 * time.Microsecond
 	return rapid.Custom(func(t *rapid.T) sim.Fault {
 		f := sim.Fault{
-			Kind:    weightedKinds[spread(t, "kind", len(weightedKinds))],
+			Kind:    kinds[spread(t, "kind", len(kinds))],
 			At:      tick * time.Duration(spread(t, "at", int(sim.Window/tick))),
 			For:     tick * time.Duration(spread(t, "for", int(sim.Window/tick)>>spread(t, "brevity", 7))),
 			Who:     some(t, "who", replicas),

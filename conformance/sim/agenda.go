@@ -2,13 +2,13 @@ package sim
 
 import "time"
 
-// An event calls do, or else gives frame to host, or else is host's timer.
+// An event calls do, or else delivers a parcel to a process's host, or else is a process's timer.
 type event struct {
-	at    time.Duration
-	order uint64
-	do    func()
-	host  *host
-	frame []byte
+	at      time.Duration
+	order   uint64
+	do      func()
+	process *process
+	parcel  *parcel
 }
 
 func (e *event) before(o *event) bool { return e.at < o.at || e.at == o.at && e.order < o.order }

@@ -1,165 +1,241 @@
 package sim
 
 import (
+	"bytes"
+	"context"
 	"encoding/binary"
-	"maps"
+	"errors"
 	"slices"
 	"strconv"
+	"strings"
 	"time"
 
-	"github.com/cespare/xxhash/v2"
-
 	"github.com/scarhw/scarhw/conformance/history"
-	"github.com/scarhw/scarhw/popuc/poptob"
+	"github.com/scarhw/scarhw/replica"
+	"github.com/scarhw/scarhw/store"
 )
 
 // porcupine's work is exponential in the operations that are open on one key.
 const openPerKey = 5
 
-// machine is the replicated state: counters, and a digest of every command so far.
-type machine struct {
-	counters map[int]int64
-	applied  int
-	digest   uint64
+type clients struct {
+	operations []*operation
+	// key is the counter that clients use now, and open their operations on it with no known outcome.
+	key   int
+	open  []*operation
+	watch *watch
 }
 
-func (m machine) clone() machine {
-	m.counters = maps.Clone(m.counters)
-	return m
-}
+// outcome is what a caller was told.
+type outcome int
 
-// operation is a read of a counter, or a command that adds to it. A command's
-// bytes are its number (4), and then padding.
+const (
+	pending outcome = iota
+	succeeded
+	notApplied
+	unknown
+)
+
+// operation is a read, or a command for one of the engines. A command's bytes are its
+// number (4), padding, and then what the engine takes. Those on counters go to porcupine.
 type operation struct {
-	number, key int
+	number      int
+	sender      *process
+	submittedAt int64
 	data        []byte
-	ticket      uint64
-	call        history.Call
-	// sender is the life that took it. floor is how many commands had been applied anywhere by then.
-	sender *life
-	floor  int
+	padding     int
 
-	done, withdrawn, skipped, ordered bool
+	batch  batch
+	tree   *treeCommand
+	counts bool
+	key    int
+	call   history.Call
+
+	outcome outcome
+	err     error
+	result  any
+	// place is 0 until it is applied. passedOver is set once a later command of its sender is.
+	place      int
+	passedOver bool
+	// reply is the model's, and chain its sender's after it.
+	reply string
+	chain uint64
 }
 
 // Each command adds its own amount, so that porcupine can tell which of them took effect.
 func (o *operation) amount() int64 { return int64(o.number)*int64(o.number)*7919 + 1 }
 
-// clients are the operations that wait on one process, in the order of their tickets.
-type clients struct {
-	commands, reads []*operation
-}
+func (o *operation) payload(data []byte) []byte { return data[4+o.padding:] }
 
-func (c *clients) take(ticket uint64) *operation {
-	i := slices.IndexFunc(c.commands, func(o *operation) bool { return o.ticket == ticket })
-	if i < 0 {
+// operationOf is nil unless data is a command's, byte for byte.
+func (c *clients) operationOf(data []byte) *operation {
+	if len(data) < 4 {
 		return nil
 	}
-	o := c.commands[i]
-	c.commands, o.done = slices.Delete(c.commands, i, i+1), true
-	return o
+	number := int(binary.LittleEndian.Uint32(data))
+	if number >= len(c.operations) || !bytes.Equal(data, c.operations[number].data) {
+		return nil
+	}
+	return c.operations[number]
 }
 
 // planOperations sends clients in bursts, so that instances have several proposals.
 func (w *world) planOperations() {
 	at := time.Duration(0)
 	for range w.Operations {
-		if at += w.upTo(300 * time.Microsecond); at >= Window || w.random.IntN(4) == 0 {
+		at += w.upTo(300 * time.Microsecond)
+		if at >= Window || w.oneIn(4) {
 			at = w.upTo(Window - 1)
 		}
-		w.after(at, func() {
-			h, isRead := w.pick(w.ids), w.random.IntN(3) == 0
-			h.whenIdle(func(ok bool) {
-				if ok && isRead {
-					h.read()
-				} else if ok {
-					h.withdrawSometimes(h.write())
-				}
-			})
-		})
+		w.after(at-w.now, func() { w.pick(w.ids).serveClient() })
 	}
 }
 
-func (h *host) newOperation() *operation {
-	j := &h.w.judge
-	j.open = slices.DeleteFunc(j.open, func(o *operation) bool { return o.done && !o.skipped })
-	if len(j.open) == openPerKey {
-		j.key, j.open = j.key+1, nil
-	}
-	o := &operation{number: len(j.operations), key: j.key, sender: h.life, floor: len(j.order)}
-	j.operations, j.open = append(j.operations, o), append(j.open, o)
-	return o
-}
-
-func (h *host) write() *operation {
-	w, o := h.w, h.newOperation()
-	padding := w.random.IntN(12)
-	if w.random.IntN(8) == 0 {
-		// Longer than a cramped batch, or too long to be relayed with its bytes.
-		if padding = 1500; w.Cramped {
-			padding = 60
-		}
-	}
-	o.data = append(binary.LittleEndian.AppendUint32(nil, uint32(o.number)), slices.Repeat([]byte{byte(o.number)}, padding)...)
-	o.call = w.recorder.Invoke(o.number, history.Incr(strconv.Itoa(o.key), o.amount()))
-	ticket, err := h.life.node.Submit(o.data)
-	h.must(err)
-	o.ticket = ticket
-	h.life.clients.commands = append(h.life.clients.commands, o)
-	return o
-}
-
-func (h *host) withdrawSometimes(o *operation) {
-	if h.w.random.IntN(6) > 0 {
+func (h *host) serveClient() {
+	w, p := h.w, h.life
+	if p == nil || p.replica == nil {
 		return
 	}
-	h.w.after(h.w.upTo(2*time.Millisecond), func() {
-		if h.life == o.sender && h.life.node.Cancel(o.ticket) {
-			if o.ordered {
-				h.w.violate("command %d was withdrawn after it had been applied", o.number)
-			}
-			h.life.clients.take(o.ticket)
-			o.withdrawn = true
-			o.call.Fail()
+	var patience time.Duration
+	if w.oneIn(6) {
+		patience = 1 + w.upTo(2*time.Millisecond)
+	}
+	if w.oneIn(3) {
+		p.call(patience, p.read)
+	} else {
+		p.call(patience, p.write)
+	}
+}
+
+func (p *process) newOperation(counts bool) *operation {
+	c := &p.w.clients
+	o := &operation{number: len(c.operations), sender: p, submittedAt: p.w.timeOfDay(), counts: counts}
+	c.operations = append(c.operations, o)
+	if counts {
+		c.open = slices.DeleteFunc(c.open, func(o *operation) bool { return o.outcome == succeeded || o.outcome == notApplied })
+		if len(c.open) == openPerKey {
+			c.key, c.open = c.key+1, nil
 		}
+		o.key, c.open = c.key, append(c.open, o)
+	}
+	return o
+}
+
+func (p *process) newCommand() *operation {
+	w := p.w
+	o := p.newOperation(w.random.IntN(5) < 2)
+	switch {
+	case o.counts:
+		o.batch.requests = []request{{name: "incrby", key: o.key, number: o.amount()}}
+		o.call = w.recorder.Invoke(o.number, history.Incr(strconv.Itoa(o.key), o.amount()))
+	case w.random.IntN(5) < 2:
+		o.tree = w.drawTreeCommand()
+	default:
+		o.batch = w.drawBatch()
+	}
+	// Too long to be relayed with its bytes. In a cramped batch many commands are split as they are.
+	if !w.Cramped && w.oneIn(12) {
+		o.padding = 1500
+	}
+	o.data = append(binary.LittleEndian.AppendUint32(nil, uint32(o.number)), bytes.Repeat([]byte{byte(o.number)}, o.padding)...)
+	if o.tree != nil {
+		o.data = append(o.data, o.tree.encode()...)
+	} else {
+		o.data = append(o.data, o.batch.encode()...)
+	}
+	return o
+}
+
+func (p *process) write(ctx context.Context) error {
+	w, o := p.w, p.newCommand()
+	data := bytes.Clone(o.data)
+	submitted, err := p.replica.Submit(ctx, data)
+	clear(data) // the replica has its own copy
+	if err == nil {
+		p.submitted = append(p.submitted, o)
+		o.result, err = submitted.Wait(ctx)
+	}
+	o.outcome, o.err = p.outcomeOf(err), err
+	switch o.outcome {
+	case succeeded:
+		p.machine.acknowledged = o.chain
+		p.judgeFitness()
+	case notApplied:
+		w.result.NotApplied++
+	default:
+		w.result.Unknown++
+	}
+	w.judgeOutcome(o)
+	if reply, _ := o.result.(string); o.counts && o.outcome == succeeded {
+		o.call.OK(history.Text(strings.Trim(reply, ":\r\n")))
+	} else if o.counts && o.outcome == notApplied {
+		o.call.Fail()
+	}
+	return err
+}
+
+func (p *process) outcomeOf(err error) outcome {
+	switch refused := errors.Is(err, replica.ErrNotApplied); {
+	case err == nil:
+		return succeeded
+	case refused == errors.Is(err, replica.ErrOutcomeUnknown):
+		p.w.violate("replica %d gave an error that matches both outcomes or neither: %v", p.id, err)
+	case refused:
+		return notApplied
+	}
+	return unknown
+}
+
+// judgeOutcome holds what a caller was told against what has happened.
+func (w *world) judgeOutcome(o *operation) {
+	switch {
+	case w.lineage.split:
+	case o.outcome == notApplied && o.place > 0:
+		w.unsafe("command %d was applied, and its caller is told that it was not: %v", o.number, o.err)
+	case o.outcome == succeeded && (o.place == 0 || o.result != o.reply):
+		w.unsafe("the caller of command %d got %q, and the model has %q at place %d", o.number, o.result, o.reply, o.place)
+	case o.outcome == unknown && o.passedOver:
+		w.unsafe("sender's order: command %d was not withdrawn, and a later one was applied without it", o.number)
+	}
+}
+
+func (p *process) read(ctx context.Context) error {
+	w, m := p.w, p.machine
+	o, floor := p.newOperation(true), w.order.applied()
+	o.call = w.recorder.Invoke(o.number, history.Read(strconv.Itoa(o.key)))
+	var reply string
+	err := p.replica.Read(ctx, func(agreed time.Time) {
+		if reply != "" || o.outcome != pending {
+			w.violate("replica %d ran read %d twice, or after it had failed", p.id, o.number)
+		}
+		if m.applied < floor {
+			w.unsafe("stale read: replica %d has applied %d commands, and %d had been before the read began", p.id, m.applied, floor)
+		}
+		p.judgeFitness()
+		m.judgeKey(w.random.IntN(storeKeys), agreed)
+		reply, _ = m.redis.Query(agreed, store.Encode("get", keyName(o.key)))
 	})
-}
-
-func (h *host) read() *operation {
-	o := h.newOperation()
-	o.call = h.w.recorder.Invoke(o.number, history.Read(strconv.Itoa(o.key)))
-	o.ticket = h.life.node.Read()
-	h.life.clients.reads = append(h.life.clients.reads, o)
-	return o
-}
-
-func (h *host) apply(e *poptob.Effect) {
-	m := &h.life.machine
-	o := h.w.judgeDelivery(h, e)
-	m.counters[o.key] += o.amount()
-	m.applied, m.digest = m.applied+1, m.digest*31+xxhash.Sum64(e.Data)
-	if e.Ticket == 0 && o.sender != h.life {
-		return
+	if (err == nil) != (reply != "") {
+		w.violate("read %d at replica %d saw %q, and returned the error %v", o.number, p.id, reply, err)
 	}
-	if h.life.clients.take(e.Ticket) != o {
-		h.w.violate("replica %d applied command %d under ticket %d", h.id, o.number, e.Ticket)
+	if err != nil {
+		o.outcome = notApplied
+		o.call.Fail()
+		return err
 	}
-	o.call.OK(history.Text(strconv.FormatInt(m.counters[o.key], 10)))
+	var value history.Value
+	if reply != nullReply {
+		value = history.Text(strings.Fields(reply)[1])
+	}
+	o.outcome = succeeded
+	o.call.OK(value)
+	w.result.Reads++
+	return nil
 }
 
-func (h *host) answerReads(ticket uint64) {
-	c, m := &h.life.clients, &h.life.machine
-	for ; len(c.reads) > 0 && c.reads[0].ticket <= ticket; c.reads = c.reads[1:] {
-		o := c.reads[0]
-		if m.applied < o.floor {
-			h.w.violate("stale read: replica %d has applied %d commands, and %d had been before the read began", h.id, m.applied, o.floor)
-		}
-		var value history.Value
-		if m.counters[o.key] != 0 {
-			value = history.Text(strconv.FormatInt(m.counters[o.key], 10))
-		}
-		o.done = true
-		o.call.OK(value)
-		h.w.result.Reads++
+// judgeFitness is told of each result, which a replica must not give from a state that it doubts.
+func (p *process) judgeFitness() {
+	if p.doubtedAt != 0 && p.w.now > p.doubtedAt+longestSync && !p.w.troubled(p.doubtedAt, p.id, p.id, Pause) {
+		p.w.violate("replica %d gives a result from a state that it has doubted since %v", p.id, p.doubtedAt)
 	}
 }

@@ -29,16 +29,48 @@ const (
 	Duplicate FaultKind = "duplicate" // sends Percent of frames again, up to 10 ms later
 	Pause     FaultKind = "pause"
 	Drift     FaultKind = "drift"      // runs the clock at Percent*2 percent of its speed
-	Kill      FaultKind = "kill"       // ends the process, Percent/10 effects from now; it starts again afterwards
+	Kill      FaultKind = "kill"       // ends the process, Percent/10 steps from now; it starts again afterwards
 	PowerLoss FaultKind = "power-loss" // is Kill, and also loses writes that were not synced
 	Wipe      FaultKind = "wipe"       // is Kill, and also loses the disk
-	Compact   FaultKind = "compact"    // takes a snapshot, and drops the log before it
+	Compact   FaultKind = "compact"    // restarts it to take a snapshot whenever its log outgrows the last
 	Add       FaultKind = "add"        // adds one new member
 	Remove    FaultKind = "remove"     // removes the first of Who
+
+	Echo     FaultKind = "echo"      // answers Percent of its requests at once, with replies that it had long ago
+	Skew     FaultKind = "skew"      // moves its time of day: from a day back at 0 percent, to a day ahead at 100
+	Restart  FaultKind = "restart"   // closes the replica, and opens it again afterwards
+	Upgrade  FaultKind = "upgrade"   // is Restart, after which it is willing to rise to the top feature level
+	SlowDisk FaultKind = "slow-disk" // holds Percent of syncs for up to 10 ms
+	FailSync FaultKind = "fail-sync" // fails Percent of syncs
+	Fill     FaultKind = "fill"      // leaves room on the disk for Percent*20 bytes
+	Flip     FaultKind = "flip"      // flips a bit on the disk, and kills the process afterwards
+	RollBack FaultKind = "roll-back" // copies the disk, and afterwards kills the process and puts the copy back
+	OldDisk  FaultKind = "old-disk"  // is Kill, and changes the disk for the last one that was taken out
+	Diverge  FaultKind = "diverge"   // changes the state machine without a command; all of Who alike if Percent is even
+	Readd    FaultKind = "readd"     // adds a removed member again; with a new disk if Percent is even
+	Rewind   FaultKind = "rewind"    // resets the agreed time
 )
 
-// FaultKinds lists every kind, the mildest first.
-var FaultKinds = []FaultKind{Omit, Delay, Duplicate, Pause, Drift, Kill, PowerLoss, Compact, Wipe, Add, Remove}
+// Moment is what a crash waits for, so that it strikes where it does most harm.
+type Moment string
+
+// The moments. With none, a crash does not wait.
+const (
+	UponVote     Moment = "vote"     // a record is stored
+	UponRoll     Moment = "roll"     // the log starts a segment
+	UponSnapshot Moment = "snapshot" // a snapshot is renamed into place
+	UponInstall  Moment = "install"  // a peer's state is asked for
+	UponOpen     Moment = "open"     // the replica starts; the one that runs is killed first
+)
+
+// Moments lists them all.
+var Moments = []Moment{UponVote, UponRoll, UponSnapshot, UponInstall, UponOpen}
+
+// FaultKinds lists every kind.
+var FaultKinds = []FaultKind{
+	Omit, Delay, Duplicate, Pause, Drift, Kill, PowerLoss, Compact, Wipe, Add, Remove,
+	Echo, Skew, Restart, Upgrade, SlowDisk, FailSync, Fill, Flip, RollBack, OldDisk, Diverge, Readd, Rewind,
+}
 
 // Fault lasts from At for For. An empty Who or Whom is everyone.
 type Fault struct {
@@ -48,6 +80,7 @@ type Fault struct {
 	Who     []int         `json:"who,omitempty"`
 	Whom    []int         `json:"whom,omitempty"`
 	Percent int           `json:"percent,omitempty"`
+	Upon    Moment        `json:"upon,omitempty"`
 }
 
 func (f Fault) String() string {
@@ -60,6 +93,9 @@ func (f Fault) String() string {
 	what := fmt.Sprintf("at %v for %v: %s %s", f.At, f.For, f.Kind, names(f.Who))
 	if f.onNetwork() {
 		what += " to " + names(f.Whom)
+	}
+	if f.Upon != "" {
+		what += " upon " + string(f.Upon)
 	}
 	return fmt.Sprintf("%s (%d%%)", what, f.Percent)
 }
@@ -79,17 +115,21 @@ type Schedule struct {
 	Heartbeats bool `json:"heartbeats,omitempty"`
 	// Cramped makes batches and histories tiny, so that commands are split and laggards need snapshots.
 	Cramped bool `json:"cramped,omitempty"`
-	// Reckless wipes disks even when no quorum is left. Only safety is then demanded.
+	// Reckless loses disks even when no quorum is left. Progress is demanded only if one is.
 	Reckless bool `json:"reckless,omitempty"`
 	// LyingDisks ignore syncs. No protocol survives that, so it shows that a run can fail.
 	LyingDisks bool `json:"lyingDisks,omitempty"`
+	// FirstLevel starts the founders unwilling to rise above feature level 1, each until its Upgrade.
+	FirstLevel bool `json:"firstLevel,omitempty"`
+	// Wary forbids founding at every start once there is a cluster.
+	Wary bool `json:"wary,omitempty"`
 }
 
 func (s Schedule) String() string {
 	var text strings.Builder
 	fmt.Fprintf(&text, "%d replicas, %d operations, seed %d", s.Replicas, s.Operations, s.Seed)
-	names := []string{"the paper's rule", "paced", "heartbeats", "cramped", "reckless", "lying disks"}
-	for i, on := range []bool{s.PaperRule, s.Paced, s.Heartbeats, s.Cramped, s.Reckless, s.LyingDisks} {
+	names := []string{"the paper's rule", "paced", "heartbeats", "cramped", "reckless", "lying disks", "first level", "wary"}
+	for i, on := range []bool{s.PaperRule, s.Paced, s.Heartbeats, s.Cramped, s.Reckless, s.LyingDisks, s.FirstLevel, s.Wary} {
 		if on {
 			text.WriteString(", " + names[i])
 		}
@@ -122,6 +162,8 @@ func (f Fault) validate() error {
 	switch {
 	case !slices.Contains(FaultKinds, f.Kind):
 		return fmt.Errorf("there is no kind %q", f.Kind)
+	case f.Upon != "" && !slices.Contains(Moments, f.Upon):
+		return fmt.Errorf("there is no moment %q", f.Upon)
 	case f.At < 0 || f.At > Window || f.For < 0 || f.For > Window:
 		return fmt.Errorf("its times must be from 0 to %d nanoseconds", Window)
 	case f.Percent < 0 || f.Percent > 100:

@@ -1,8 +1,10 @@
-// Package sim runs a cluster of the real protocol core on a simulated network,
-// disks and clocks. One Schedule always gives the same run.
+// Package sim runs a cluster of real replicas, with their logs, snapshots, transfers
+// and the store's engines, on a simulated network, disks and clocks. One Schedule
+// always gives the same run.
 //
-// Safety is checked at every step. When the faults are over, one quorum is
-// healed, the other replicas stay faulty, and progress is demanded in a bound.
+// Safety is checked at every step. When the faults are over the cluster must mend
+// itself. Then one quorum is healed, the other replicas are made faulty, and
+// progress is demanded in a bound.
 package sim
 
 import (
@@ -13,7 +15,6 @@ import (
 
 	"github.com/scarhw/scarhw/conformance/history"
 	"github.com/scarhw/scarhw/popuc"
-	"github.com/scarhw/scarhw/popuc/poptob"
 	"github.com/scarhw/scarhw/trace"
 )
 
@@ -21,7 +22,9 @@ import (
 type Result struct {
 	// Violation is the first property that failed, or empty.
 	Violation string
-	History   history.History
+	// History and Trace end early if the run goes past a limit of the design: at a
+	// second founding with no member in reach, or the first step of a disk that was rolled back.
+	History history.History
 	// Trace holds every replica's events, if the run was traced.
 	Trace []trace.Event
 	Tally
@@ -36,6 +39,12 @@ type Tally struct {
 	// Healed counts the runs in which progress was demanded, and LongestHeal is how long it took.
 	Healed      int
 	LongestHeal time.Duration
+
+	NotApplied, Unknown                  int // commands that failed, by what the caller was told
+	Snapshots, Rises, Rewinds            int
+	Damaged, Diverged, RolledBack, Forks int // what replicas rightly noticed
+	// Refounded counts the runs that ended with a second cluster, since no member was in reach.
+	Refounded int
 }
 
 // Add counts another run in.
@@ -44,6 +53,10 @@ func (t *Tally) Add(o Tally) {
 	t.Recoveries, t.Restarts, t.Installs = t.Recoveries+o.Recoveries, t.Restarts+o.Restarts, t.Installs+o.Installs
 	t.Wipes, t.Changes, t.LostWrites = t.Wipes+o.Wipes, t.Changes+o.Changes, t.LostWrites+o.LostWrites
 	t.Healed, t.LongestHeal = t.Healed+o.Healed, max(t.LongestHeal, o.LongestHeal)
+	t.NotApplied, t.Unknown, t.Snapshots = t.NotApplied+o.NotApplied, t.Unknown+o.Unknown, t.Snapshots+o.Snapshots
+	t.Rises, t.Rewinds, t.Refounded = t.Rises+o.Rises, t.Rewinds+o.Rewinds, t.Refounded+o.Refounded
+	t.Damaged, t.Diverged = t.Damaged+o.Damaged, t.Diverged+o.Diverged
+	t.RolledBack, t.Forks = t.RolledBack+o.RolledBack, t.Forks+o.Forks
 }
 
 type world struct {
@@ -52,49 +65,74 @@ type world struct {
 	random *rand.Rand
 	now    time.Duration
 	agenda agenda
+	scheduler
 	result Result
 
 	// hosts is indexed by id; the ids in use are in ids.
-	hosts    [popuc.MaxReplicas + 1]*host
-	ids      popuc.Set
-	network  []*linkFault
+	hosts     [popuc.MaxReplicas + 1]*host
+	ids       popuc.Set
+	addresses map[string]*host
+	network   []*linkFault
+	// troubles are all faults so far, those of the last phase too.
+	troubles []Fault
+
 	operator operator
-	judge    judge
+	clients  clients
+	order    order
+	votes    votes
+	clocks   clocks
+	lineage  lineage
 	recorder history.Recorder
 }
 
 // Run plays a schedule, which must be valid. The history is left for the caller to check.
 func Run(s Schedule, traced bool) Result {
-	w := &world{Schedule: s, traced: traced, random: rand.New(rand.NewPCG(s.Seed, uint64(s.Replicas)))}
+	w := &world{
+		Schedule: s, traced: traced, random: rand.New(rand.NewPCG(s.Seed, uint64(s.Replicas))),
+		// The founders listen before the window, so that it opens with the founding.
+		now: -foundingWait, addresses: map[string]*host{},
+	}
 	w.recorder.Now = func() time.Duration { return w.now }
+	w.order.init()
+	w.votes.init()
 	w.play()
-	w.result.History = w.recorder.History()
+	w.endTasks()
+	if !w.lineage.split {
+		w.result.History = w.recorder.History()
+	}
 	return w.result
 }
 
-// violation unwinds a run that has failed.
-type violation string
+// A violation unwinds a run that has failed, and pastLimits one of which nothing more is promised.
+type (
+	violation  string
+	pastLimits struct{}
+)
 
 func (w *world) violate(format string, args ...any) {
 	panic(violation(fmt.Sprintf("at %v: ", w.now) + fmt.Sprintf(format, args...)))
 }
 
+// explain turns a panic of the code under test into a violation, while its stack is at hand.
+func (w *world) explain(cause any) any {
+	switch cause.(type) {
+	case nil, violation, pastLimits, killed:
+		return cause
+	}
+	return violation(fmt.Sprintf("at %v: panic: %v\n%s", w.now, cause, debug.Stack()))
+}
+
 func (w *world) play() {
 	defer func() {
-		switch cause := recover().(type) {
-		case nil:
-		case violation:
-			w.result.Violation = string(cause)
-		default:
-			w.result.Violation = fmt.Sprintf("at %v: panic: %v\n%s", w.now, cause, debug.Stack())
-		}
+		failure, _ := w.explain(recover()).(violation)
+		w.result.Violation = string(failure)
 	}()
-	w.ids = popuc.FirstN(w.Replicas)
-	for id := range w.ids.All() {
-		w.addHost(id, w.ids)
+	founders := popuc.FirstN(w.Replicas)
+	for id := range founders.All() {
+		w.addHost(id, founders).firstLevel = w.FirstLevel
 	}
 	for _, fault := range w.Faults {
-		w.after(fault.At, func() { w.inject(fault) })
+		w.after(fault.At-w.now, func() { w.inject(fault) })
 	}
 	w.planOperations()
 	w.runUntil(Window, func() bool { return false })
@@ -113,24 +151,24 @@ func (w *world) runUntil(deadline time.Duration, done func() bool) bool {
 			}
 			e := w.agenda.pop()
 			w.now = e.at
-			w.handle(e)
+			w.handle(&e)
 		}
-		if w.now = until; done() {
+		w.now = until
+		if done() {
 			return true
 		}
 	}
 	return false
 }
 
-func (w *world) handle(e event) {
+func (w *world) handle(e *event) {
 	switch {
 	case e.do != nil:
 		e.do()
-	case e.frame != nil:
-		e.host.receive(e.frame)
-	case e.at == e.host.wakeAt:
-		e.host.wakeAt = unset
-		e.host.run()
+	case e.parcel != nil:
+		e.process.receive(e.parcel)
+	case e.at == e.process.wakeAt:
+		e.process.run()
 	}
 }
 
@@ -142,34 +180,9 @@ func (w *world) upTo(limit time.Duration) time.Duration {
 	return time.Duration(w.random.Int64N(int64(limit) + 1))
 }
 
+func (w *world) oneIn(n int) bool { return w.random.IntN(n) == 0 }
+
 func (w *world) pick(among popuc.Set) *host {
 	ids := among.Ints()
 	return w.hosts[ids[w.random.IntN(len(ids))]]
 }
-
-// The simulated cluster's timers. Frames take 50 to 150 µs, and a sync up to 200.
-const (
-	minTimeout     = time.Millisecond
-	maxTimeout     = 8 * time.Millisecond
-	statusInterval = 10 * time.Millisecond
-)
-
-func (w *world) config(h *host) poptob.Config {
-	c := poptob.Config{
-		ID: h.id, Peers: map[popuc.ID]string{}, Incarnation: h.disk.incarnation, Life: w.random.Uint64(),
-		Paced: w.Paced, Heartbeats: w.Heartbeats, Trace: w.traced,
-		MinTimeout: minTimeout, MaxTimeout: maxTimeout, StatusInterval: statusInterval,
-	}
-	for id := range h.peers.All() {
-		c.Peers[id] = address(id)
-	}
-	if w.PaperRule {
-		c.Rule = popuc.Paper
-	}
-	if w.Cramped {
-		c.MaxBatch, c.MaxHistory = 24, 1500*w.Replicas
-	}
-	return c
-}
-
-func address(id popuc.ID) string { return fmt.Sprint("host-", id) }

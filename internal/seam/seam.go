@@ -42,11 +42,16 @@ type Process interface {
 	Wire
 }
 
+// NodeStatus is what the protocol knows inside a *replica.Replica. That package sets it.
+var NodeStatus func(replica any) poptob.Status
+
 // Forever is the timeout of an Until that has none.
 const Forever time.Duration = -1
 
 // Wire is a process's place on the simulated network.
 type Wire interface {
+	// Ping is how often a session is tested, of which the other timeouts are multiples.
+	Ping() time.Duration
 	// Bind answers at an address for as long as the process lives.
 	Bind(address string, port Port)
 	// Lookup is what answers at an address, or nil.
@@ -62,7 +67,8 @@ type Wire interface {
 // Port is a transport, as the simulated network sees it.
 type Port interface {
 	Process() Process
-	Deliver(frame []byte)
+	// Deliver reports false if it drops the frame, for want of a session with its sender.
+	Deliver(frame []byte) bool
 	// Close resets its connections, as the kernel does when a process ends.
 	Close()
 }

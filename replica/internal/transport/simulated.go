@@ -51,6 +51,7 @@ type outgoing struct {
 
 // Simulate makes the Network of a simulated process.
 func Simulate(config Config, process seam.Process) Network {
+	config.Ping = process.Ping()
 	t := &simulated{config: config, process: process}
 	t.stirred = func() bool { return t.woken || len(t.inbox) > 0 }
 	return t
@@ -210,10 +211,12 @@ func (t *simulated) Flush() {
 	t.unflushed = t.unflushed[:0]
 }
 
-func (t *simulated) Deliver(frame []byte) {
-	if !t.closed {
-		t.inbox = append(t.inbox, frame)
+func (t *simulated) Deliver(frame []byte) bool {
+	if t.closed || t.connected(sender(frame)) == nil {
+		return false
 	}
+	t.inbox = append(t.inbox, frame)
+	return true
 }
 
 func (t *simulated) Wait(deadline time.Time) {
