@@ -16,14 +16,14 @@ import (
 )
 
 func init() {
-	register(command{name: "fuzz", summary: "play seeded fault schedules on the protocol core, and shrink one that fails", define: defineFuzz})
+	register(command{name: "fuzz", summary: "play seeded fault schedules on whole replicas, and shrink one that fails", define: defineFuzz})
 }
 
 func defineFuzz(flags *flag.FlagSet) runFunc {
 	var campaign fuzz.Campaign
 	flags.Uint64Var(&campaign.FirstSeed, "seed", 1, "the first seed; each run takes the next")
 	flags.IntVar(&campaign.Runs, "runs", 1000, "how many schedules to play")
-	flags.IntVar(&campaign.Replicas, "replicas", 0, "the cluster's size, 1 to 140 (default: 3 to 7, by seed)")
+	flags.IntVar(&campaign.Replicas, "replicas", 0, "the cluster's size, 1 to 140 (default: 1 to 9, by seed)")
 	flags.BoolVar(&campaign.LyingDisks, "lying-disks", false, "make disks ignore syncs, to see what a failure looks like")
 	shrink := flags.Duration("shrink", 20*time.Second, "how long to shrink a failure")
 	replay := flags.String("replay", "", "play the schedule in this `file` instead")

@@ -150,7 +150,7 @@ func FuzzSchedule(f *testing.F) {
 	f.Add([]byte(strings.Repeat("\x00", 4096)))
 	f.Add([]byte(strings.Repeat("schedule", 40) + strings.Repeat("\xf1\x03\x00\x00\x00\x00\x1f\x00", 400) + strings.Repeat("\x00", 4096)))
 	f.Fuzz(rapid.MakeFuzz(func(t *rapid.T) {
-		s := Schedules(0).Draw(t, "schedule")
+		s := wholeSchedules(0).Draw(t, "schedule")
 		if result, err := Play(s, false); err != nil || result.Violation != "" {
 			t.Fatalf("%v\n%s %v", s, result.Violation, err)
 		}

@@ -3,6 +3,7 @@ package fuzz
 import (
 	"context"
 	"fmt"
+	"runtime/debug"
 	"slices"
 	"strings"
 	"time"
@@ -15,7 +16,7 @@ import (
 )
 
 const (
-	stageRuns   = 2000
+	stageRuns   = 4000
 	tracedRuns  = 40
 	stageShrink = 20 * time.Second
 	// A longer trace mostly repeats itself: it has heartbeats running.
@@ -26,7 +27,8 @@ const (
 var (
 	// Stage plays a campaign, and one with a planted fault that must be found.
 	Stage = check.Stage{Name: "fuzz", Run: func(ctx context.Context, env *check.Env) error {
-		if err := campaignRow(ctx, env, "schedules", Campaign{FirstSeed: 1, Runs: stageRuns}); err != nil {
+		defer debug.SetGCPercent(debug.SetGCPercent(1000)) // runs keep little and make much garbage
+		if err := campaignRow(ctx, env, "whole replicas", Campaign{FirstSeed: 1, Runs: stageRuns}); err != nil {
 			return err
 		}
 		return campaignRow(ctx, env, "disks that ignore syncs", Campaign{FirstSeed: 1, Runs: stageRuns, LyingDisks: true})
@@ -41,10 +43,10 @@ func campaignRow(ctx context.Context, env *check.Env, name string, c Campaign) e
 	if err != nil {
 		return err
 	}
-	row := check.Row{Name: name, Checker: "simulator, porcupine", Size: fmt.Sprintf("%d seeds, N=3..7", outcome.Runs)}
+	row := check.Row{Name: name, Checker: "simulator, porcupine", Size: fmt.Sprintf("%d seeds, N=1..9", outcome.Runs)}
 	switch found := outcome.Failure; {
 	case c.LyingDisks && found != nil:
-		row.Verdict, row.Size, row.Note = check.FailsAsRequired, fmt.Sprintf("%d seeds, N=3..7", found.Seed), "found"
+		row.Verdict, row.Size, row.Note = check.FailsAsRequired, fmt.Sprintf("%d seeds, N=1..9", found.Seed), "found"
 	case c.LyingDisks:
 		row.Verdict, row.Note = check.Violated, "the planted fault was not found"
 	case found != nil:

@@ -76,10 +76,11 @@ func (w *world) drawBatch() batch {
 			field: w.random.IntN(2), number: 1 + w.random.Int64N(400>>w.random.IntN(6)),
 		}
 		r.other = (r.key + 1 + w.random.IntN(storeKeys-1)) % storeKeys
-		if w.oneIn(60) {
-			r.name = "flushdb"
-		}
 		b.requests = append(b.requests, r)
+		if r.name == "set" && w.oneIn(3) {
+			// Only after a write, since whether an empty database's flush breaks a watch is left open.
+			b.requests = append(b.requests, request{name: "flushdb"})
+		}
 	}
 	if w.oneIn(3) {
 		// The watch began at an earlier transaction, so that a restore may come between.
@@ -151,13 +152,20 @@ func (s *storeModel) apply(b batch, now int64, place int) (replies string) {
 		return ""
 	}
 	for _, r := range b.requests {
-		e := s.keys[r.key]
-		switch r.name {
+		if r.name == "incrby" {
+			continue // the counters are in another database
+		}
+		switch e := s.keys[r.key]; r.name {
+		case "flushdb":
+			for key := range s.keys {
+				put(key, entry{})
+			}
+			replies += okReply
 		case "hset", "hincrby", "hdel", "hget":
 			replies += r.onHash(e, put)
 		case "set", "psetex", "setnx", "append", "get":
 			replies += r.onString(e, now, put)
-		case "rename", "copy", "flushdb":
+		case "rename", "copy":
 			replies += r.onKeys(e, s.keys[r.other], put)
 		default:
 			replies += r.onDeadline(e, now, put)
@@ -218,10 +226,6 @@ func (r request) onHash(e entry, put func(int, entry)) string {
 
 func (r request) onKeys(e, target entry, put func(int, entry)) string {
 	switch {
-	case r.name == "flushdb":
-		for key := range storeKeys {
-			put(key, entry{})
-		}
 	case r.name == "copy":
 		copies := e.exists() && !target.exists()
 		if copies {
@@ -240,8 +244,6 @@ func (r request) onKeys(e, target entry, put func(int, entry)) string {
 func (r request) onDeadline(e entry, now int64, put func(int, entry)) string {
 	reports := r.name == "pttl" || r.name == "pexpiretime"
 	switch {
-	case r.name == "incrby":
-		return "" // the counters are in another database
 	case reports && !e.exists():
 		return integerReply(-2)
 	case reports && e.deadline == 0:

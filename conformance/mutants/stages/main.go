@@ -17,7 +17,7 @@ import (
 // schedules plays the seeds of fuzz.Stage, and spends no time on shrinking a failure.
 var schedules = check.Stage{Name: fuzz.Stage.Name, Run: func(ctx context.Context, env *check.Env) error {
 	debug.SetGCPercent(1000) // runs keep little and make much garbage
-	outcome, err := fuzz.Campaign{FirstSeed: 1, Runs: 2000}.Run(ctx)
+	outcome, err := fuzz.Campaign{FirstSeed: 1, Runs: 4000}.Run(ctx)
 	switch {
 	case err != nil:
 		return err
