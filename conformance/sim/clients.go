@@ -57,9 +57,9 @@ type operation struct {
 	// place is 0 until it is applied. passedOver is set once a later command of its sender is.
 	place      int
 	passedOver bool
-	// reply is the model's, and chain its sender's after it.
+	// reply is the model's, and after is where it left its sender.
 	reply string
-	chain uint64
+	after position
 }
 
 // Each command adds its own amount, so that porcupine can tell which of them took effect.
@@ -158,7 +158,7 @@ func (p *process) write(ctx context.Context) error {
 	o.outcome, o.err = p.outcomeOf(err), err
 	switch o.outcome {
 	case succeeded:
-		p.machine.acknowledged = o.chain
+		p.machine.acknowledged = o.after.chain
 		p.judgeFitness()
 	case notApplied:
 		w.result.NotApplied++
@@ -192,7 +192,7 @@ func (w *world) judgeOutcome(o *operation) {
 	case w.lineage.split:
 	case o.outcome == notApplied && o.place > 0:
 		w.unsafe("command %d was applied, and its caller is told that it was not: %v", o.number, o.err)
-	case o.outcome == succeeded && (o.place == 0 || o.result != o.reply):
+	case o.outcome == succeeded && (o.place == 0 || o.result != o.reply && o.after.taint == 0):
 		w.unsafe("the caller of command %d got %q, and the model has %q at place %d", o.number, o.result, o.reply, o.place)
 	case o.outcome == unknown && o.passedOver:
 		w.unsafe("sender's order: command %d was not withdrawn, and a later one was applied without it", o.number)

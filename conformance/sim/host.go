@@ -98,8 +98,8 @@ func (p *process) judgeStop(err error) {
 	switch {
 	case errors.Is(err, replica.ErrForked):
 	case errors.Is(err, replica.ErrRemoved):
-		if v := p.look(); v.seats(p.id, p.voter.incarnation) && !w.operator.removed.Has(p.id) {
-			w.unsafe("replica %d has its seat, and says: %v", p.id, err)
+		if !w.operator.removed.Has(p.id) && p.shelf == nil && p.voter.forgotten == 0 {
+			w.unsafe("replica %d was never removed or given another disk, and says: %v", p.id, err)
 		}
 	case errors.Is(err, replica.ErrDiverged) && p.disk.condemned, errors.Is(err, replica.ErrRolledBack) && p.disk.condemned:
 		w.after(w.upTo(2*supervisorPause), func() { p.close(0) })

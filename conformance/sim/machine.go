@@ -74,7 +74,7 @@ func (m *machine) Apply(cmd replica.Command) any {
 	reply := m.run(cmd)
 	m.applied, m.chain = m.applied+1, w.order.link(m.chain, o)
 	if cmd.Local {
-		o.chain = m.chain
+		o.after = m.position
 	}
 	m.judgeDigest()
 	return reply
@@ -158,7 +158,7 @@ func (m *machine) judgeState() { m.p.w.judgeSnapshot(m.position, m.p.w.bytesOf(m
 // judgeKey compares what a read finds under one key with the model.
 func (m *machine) judgeKey(key int, agreed time.Time) {
 	w := m.p.w
-	if w.lineage.split {
+	if w.lineage.split || m.taint != 0 {
 		return
 	}
 	model, query := w.order.places[m.applied].store, readsOf(key)
@@ -174,7 +174,8 @@ func (m *machine) judgeKey(key int, agreed time.Time) {
 	}
 }
 
-// diverge changes a key that no client uses, in a way that depends on percent.
+// diverge changes a key that no client uses, in a way that depends on percent. That
+// moves the revisions too, so transactions may end otherwise. Counters stay right.
 func (m *machine) diverge(percent int) {
 	how := uint64(percent + 1)
 	if percent%2 == 1 {

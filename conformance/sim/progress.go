@@ -25,7 +25,7 @@ func (w *world) demandProgress() {
 		return
 	}
 	began := w.now
-	if w.oneIn(2) {
+	if !w.PaperRule && w.oneIn(2) {
 		w.finishUpgrade()
 	}
 	if w.demandMending() && w.demandBareQuorum() {
