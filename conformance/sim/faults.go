@@ -74,8 +74,10 @@ func (h *host) reconfigure(f Fault) {
 		h.snapshotAfter, down = 1<<10, 0
 	}
 	h.firstLevel = h.firstLevel && f.Kind != Upgrade
-	if h.life != nil {
-		h.life.close(down)
+	if p := h.life; p != nil && p.replica == nil {
+		h.restartIn(down)
+	} else if p != nil {
+		p.close(down)
 	}
 }
 
