@@ -42,6 +42,12 @@ type Cluster interface {
 type Options struct {
 	// Password, if set, is required of every client, by AUTH or HELLO.
 	Password string
+	// Passwords, if set, stands in for Password. It is asked at each login, and any
+	// that it returns will do, so that a password can change while the server runs.
+	Passwords interface{ Passwords() []string }
+	// AdminPasswords, if set, are likewise those of admins. Only a client that gave one
+	// may use SLOWLOG, or SCARHW with any verb but STATUS and MEMBERS.
+	AdminPasswords interface{ Passwords() []string }
 	// TLS, if set, is used on every connection.
 	TLS *tls.Config
 	// AllowUnauthenticated lets [Server.Serve] take a listener beyond loopback
@@ -56,7 +62,8 @@ type Options struct {
 	MaxRequestBytes int
 	// MaxReplyBytes bounds one reply. Default 64 MiB, or MaxRequestBytes if that is more.
 	MaxReplyBytes int
-	// MaxConnections bounds the open connections. Default 10,000.
+	// MaxConnections bounds the open connections. Default 10,000. There are fewer
+	// if the process's limit on open files would leave the replica too few.
 	MaxConnections int
 	// MaxPipelineDepth bounds the commands that one connection has under way.
 	// A longer pipeline is served in parts. Default 1,024.
@@ -71,9 +78,16 @@ type Options struct {
 	// gets the words after the name, and may be called concurrently. Its result
 	// is sent as a bulk string. Its context ends when Shutdown begins.
 	Admin func(ctx context.Context, args []string) ([]byte, error)
+	// Observer, if set, is told how long some requests took that were served together.
+	// Their kind is "read", "write", "transaction" or "other". It must not block.
+	Observer interface {
+		Observe(kind string, requests int, took time.Duration)
+	}
+	// SlowLog is what SLOWLOG shows. The default has a threshold of 100 ms.
+	SlowLog *SlowLog
 	// Version is what INFO shows as scarhw_version.
 	Version string
-	// Logger defaults to [slog.Default].
+	// Logger defaults to [slog.Default]. Lines that it does not keep up with are dropped.
 	Logger *slog.Logger
 }
 
@@ -86,7 +100,7 @@ type Stats struct {
 
 	// Counters since the server was made.
 	ConnectionsAccepted uint64
-	ConnectionsRefused  uint64 // past MaxConnections
+	ConnectionsRefused  uint64 // past the limit
 	Commands            uint64 // requests received
 	Submits             uint64 // calls of Cluster.Submit
 	Reads               uint64 // calls of Cluster.Read

@@ -5,6 +5,7 @@ import (
 	"log/slog"
 	"net/url"
 
+	"github.com/scarhw/scarhw/internal/logqueue"
 	"github.com/scarhw/scarhw/store/zookeeper/internal/mirror"
 )
 
@@ -32,6 +33,8 @@ func NewBackend(address *url.URL) (*Backend, error) {
 // Run applies each change of machine's tree until ctx ends. A machine has at most one back end.
 // Failures are logged and tried again; the cluster never waits.
 func (b *Backend) Run(ctx context.Context, cluster Cluster, machine *Machine, log *slog.Logger) {
+	log = logqueue.Wrap(log)
+	defer logqueue.Flush(log)
 	b.mirror.Run(ctx, cluster, machine.tree, log)
 }
 

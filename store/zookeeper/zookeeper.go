@@ -17,6 +17,7 @@ import (
 	"time"
 
 	"github.com/scarhw/scarhw/replica"
+	"github.com/scarhw/scarhw/store/internal/slowlog"
 	"github.com/scarhw/scarhw/store/zookeeper/internal/front"
 )
 
@@ -32,6 +33,8 @@ type Cluster interface {
 type Options struct {
 	// Password, if set, must be in one of each client's digest credentials, with any user name.
 	Password string
+	// Passwords, if set, stands in for Password. It is asked at each login, and any that it returns will do.
+	Passwords interface{ Passwords() []string }
 	// TLS, if set, is used on every connection.
 	TLS *tls.Config
 	// AllowUnauthenticated lets [Server.Serve] take a listener beyond loopback
@@ -42,12 +45,20 @@ type Options struct {
 	MinSessionTimeout, MaxSessionTimeout time.Duration
 	// ContainerInterval (1 minute) is how often containers that have lost their last child are deleted.
 	ContainerInterval time.Duration
-	// MaxConnections (10,000) bounds the open connections.
+	// MaxConnections (10,000) bounds the open connections. There are fewer if
+	// the process's limit on open files would leave the replica too few.
 	MaxConnections int
 
+	// Observer, if set, is told how long some requests took that were served together.
+	// Their kind is "read" or "write". It must not block.
+	Observer interface {
+		Observe(kind string, requests int, took time.Duration)
+	}
+	// SlowLog, if set, gets the slow requests. It comes from store.NewSlowLog.
+	SlowLog *slowlog.Log
 	// Version is what the command envi shows as scarhw.version.
 	Version string
-	// Logger defaults to [slog.Default].
+	// Logger defaults to [slog.Default]. Lines that it does not keep up with are dropped.
 	Logger *slog.Logger
 }
 

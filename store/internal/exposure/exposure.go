@@ -13,7 +13,7 @@ func Remote(address net.Addr) bool {
 }
 
 // Unguarded reports whether other hosts can reach a listener, and nothing checks who they are.
-func Unguarded(address net.Addr, password string, config *tls.Config) bool {
+func Unguarded(address net.Addr, hasPassword bool, config *tls.Config) bool {
 	verifiesClients := config != nil && config.ClientAuth == tls.RequireAndVerifyClientCert
-	return Remote(address) && password == "" && !verifiesClients
+	return Remote(address) && !hasPassword && !verifiesClients
 }

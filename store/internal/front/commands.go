@@ -26,6 +26,7 @@ const (
 	beforeAuth  localFlags = 1 << iota // allowed without a password
 	neverQueued                        // runs at once, even after MULTI
 	notInMulti
+	adminOnly
 )
 
 var (
@@ -66,8 +67,13 @@ func init() {
 		{"quit", -1, beforeAuth | neverQueued, quit},
 		{"reset", 1, beforeAuth | neverQueued, reset},
 		{"role", 1, 0, role},
-		{"scarhw", -2, notInMulti, admin},
+		{"scarhw", -2, notInMulti | adminOnly, admin},
 		{"select", 2, 0, selectDB},
+		{"slowlog", -2, 0, nil},
+		{"slowlog|get", -2, adminOnly, slowlogGet},
+		{"slowlog|help", 2, 0, help},
+		{"slowlog|len", 2, adminOnly, slowlogLen},
+		{"slowlog|reset", 2, adminOnly, slowlogReset},
 		{"unwatch", 1, 0, unwatch},
 		{"watch", -2, neverQueued, watch},
 	} {

@@ -30,6 +30,7 @@ type conn struct {
 	relay  *relay // nil with the embedded engine
 
 	authenticated bool
+	isAdmin       bool
 	quit          bool
 
 	id     uint64
@@ -50,7 +51,7 @@ func newConn(s *Server, socket net.Conn, id uint64) *conn {
 	c := &conn{server: s, id: id, opened: time.Now(), profile: profile{protocol: 2}}
 	c.stream = stream{socket: socket, count: &s.count}
 	c.pipe.query, c.relay = c.query, newRelay(s.machine)
-	c.setAuthenticated(s.options.Password == "")
+	c.setAuthenticated(s.options.Passwords == nil)
 	c.stream.setDeadline(c.opened.Add(greetingLimit))
 	return c
 }
@@ -147,6 +148,8 @@ func (c *conn) dispatch(args [][]byte) {
 		c.reject(err)
 	case !c.authenticated && (local == nil || local.flags&beforeAuth == 0):
 		c.reject(resp.Error("NOAUTH Authentication required."))
+	case local != nil && !c.mayRun(local, args):
+		c.reject(errNotAdmin)
 	case c.hasOversizeArg(command, args):
 		c.refuseSize(resp.Errorf("ERR argument exceeds the limit of %d bytes", c.server.options.MaxValueBytes))
 	case c.txn.open && (local == nil || local.flags&neverQueued == 0):
@@ -155,7 +158,7 @@ func (c *conn) dispatch(args [][]byte) {
 		c.relayRequest(args)
 	case local != nil:
 		c.runPipeline()
-		c.runLocal(local, args)
+		c.runLocalTimed(local, args)
 	default:
 		c.pipe.requests = append(c.pipe.requests, request{command, args})
 		if len(c.pipe.requests) >= c.server.options.MaxPipelineDepth {

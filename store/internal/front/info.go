@@ -13,6 +13,7 @@ import (
 	"github.com/scarhw/scarhw/store/internal/glob"
 	"github.com/scarhw/scarhw/store/internal/keyspace"
 	"github.com/scarhw/scarhw/store/internal/resp"
+	"github.com/scarhw/scarhw/store/internal/slowlog"
 )
 
 type infoSection struct {
@@ -36,7 +37,7 @@ func (s *Server) infoSections() []infoSection {
 			"redis_version", redisVersion, "scarhw_version", s.options.Version, "redis_mode", "standalone",
 			"arch_bits", strconv.IntSize, "process_id", os.Getpid(), "uptime_in_seconds", int64(time.Since(s.started).Seconds()),
 		}},
-		{"Clients", []any{"connected_clients", stats.Connections, "maxclients", s.options.MaxConnections, "blocked_clients", s.count.blocked.Load()}},
+		{"Clients", []any{"connected_clients", stats.Connections, "maxclients", s.maxClients(), "blocked_clients", s.count.blocked.Load()}},
 		{"Memory", []any{"used_memory", heap[0].Value.Uint64(), "maxmemory", 0, "maxmemory_policy", "noeviction"}},
 		{"Persistence", []any{"loading", 0}},
 		{"Stats", []any{
@@ -80,11 +81,13 @@ func configGet(c *conn, args [][]byte) error {
 		"cluster-enabled":           "no",
 		"databases":                 keyspace.Databases,
 		"hash-max-listpack-entries": keyspace.SmallHash,
-		"maxclients":                o.MaxConnections,
+		"maxclients":                c.server.maxClients(),
 		"maxmemory":                 0,
 		"maxmemory-policy":          "noeviction",
 		"notify-keyspace-events":    "",
 		"proto-max-bulk-len":        o.MaxValueBytes,
+		"slowlog-log-slower-than":   o.SlowLog.Threshold().Microseconds(),
+		"slowlog-max-len":           slowlog.Length,
 		"timeout":                   0,
 	}
 	maps.DeleteFunc(settings, func(name string, _ any) bool {

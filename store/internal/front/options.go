@@ -8,16 +8,21 @@ import (
 	"log/slog"
 	"math"
 	"net"
+	"time"
 
+	"github.com/scarhw/scarhw/internal/logqueue"
+	"github.com/scarhw/scarhw/internal/password"
 	"github.com/scarhw/scarhw/store/internal/engine"
 	"github.com/scarhw/scarhw/store/internal/exposure"
+	"github.com/scarhw/scarhw/store/internal/slowlog"
 )
 
 // Options is store.Options, which documents the fields.
 type Options struct {
-	Password             string
-	TLS                  *tls.Config
-	AllowUnauthenticated bool
+	Password                  string
+	Passwords, AdminPasswords interface{ Passwords() []string }
+	TLS                       *tls.Config
+	AllowUnauthenticated      bool
 
 	MaxValueBytes          int
 	MaxRequestBytes        int
@@ -27,7 +32,11 @@ type Options struct {
 	MaxBacklogBytes        int
 	MaxTransactionCommands int
 
-	Admin   func(ctx context.Context, args []string) ([]byte, error)
+	Admin    func(ctx context.Context, args []string) ([]byte, error)
+	Observer interface {
+		Observe(kind string, requests int, took time.Duration)
+	}
+	SlowLog *slowlog.Log
 	Version string
 	Logger  *slog.Logger
 }
@@ -36,8 +45,7 @@ type Options struct {
 var DefaultLimits = engine.Limits{MaxValue: 8 << 20, MaxReply: 64 << 20}
 
 const (
-	maxArgs          = 1 << 20
-	maxPasswordBytes = 4 << 10
+	maxArgs = 1 << 20
 	// What a client may send before it has authenticated.
 	strangerArgs  = 10
 	strangerBytes = 16 << 10
@@ -53,7 +61,11 @@ func (o *Options) complete() error {
 	o.MaxBacklogBytes = cmp.Or(o.MaxBacklogBytes, 128<<20)
 	o.MaxTransactionCommands = cmp.Or(o.MaxTransactionCommands, 100_000)
 	o.Version = cmp.Or(o.Version, "unknown")
-	o.Logger = cmp.Or(o.Logger, slog.Default())
+	o.Logger = logqueue.Wrap(cmp.Or(o.Logger, slog.Default()))
+	o.SlowLog = cmp.Or(o.SlowLog, slowlog.New(slowlog.DefaultThreshold))
+	if o.Passwords == nil {
+		o.Passwords = password.Fixed(o.Password)
+	}
 	for _, limit := range []struct {
 		name               string
 		value, least, most int
@@ -65,7 +77,7 @@ func (o *Options) complete() error {
 		{"MaxPipelineDepth", o.MaxPipelineDepth, 1, math.MaxInt},
 		{"MaxBacklogBytes", o.MaxBacklogBytes, 1, math.MaxInt},
 		{"MaxTransactionCommands", o.MaxTransactionCommands, 1, math.MaxInt},
-		{"the length of Password", len(o.Password), 0, min(maxPasswordBytes, o.MaxValueBytes)},
+		{"the length of Password", len(o.Password), 0, min(password.MaxBytes, o.MaxValueBytes)},
 	} {
 		if limit.value < limit.least {
 			return fmt.Errorf("store: %s is %d, and must be at least %d", limit.name, limit.value, limit.least)
@@ -83,7 +95,7 @@ func (o *Options) limits() engine.Limits {
 
 // checkExposure refuses an address at which strangers could use the store.
 func (o *Options) checkExposure(address net.Addr) error {
-	if o.AllowUnauthenticated || !exposure.Unguarded(address, o.Password, o.TLS) {
+	if o.AllowUnauthenticated || !exposure.Unguarded(address, o.Passwords != nil, o.TLS) {
 		return nil
 	}
 	return fmt.Errorf("store: %s can be reached from other hosts: "+

@@ -45,11 +45,15 @@ func (c *conn) runPipeline() {
 	}
 	p := &c.pipe
 	for p.next < len(p.requests) && !c.quit {
-		if p.stuck || p.requests[p.next].command.Writes {
+		first, began, writes := p.next, time.Now(), p.stuck || p.requests[p.next].command.Writes
+		if writes {
 			c.submitNext()
 		} else if err := c.read(p.query); err != nil {
 			c.replyFailure(err, 1)
 			p.next++
+		}
+		if p.next > first {
+			c.timed(began, kindOf(writes), p.requests[first].args, p.next-first)
 		}
 		c.flushIfFull()
 	}

@@ -2,6 +2,7 @@ package front
 
 import (
 	"fmt"
+	"slices"
 	"strings"
 	"time"
 
@@ -23,6 +24,8 @@ type relay struct {
 	batch          []byte
 	count          int
 	needsConsensus bool
+	// first is the first of them, for the slow log. It points into the stream's buffer.
+	first [][]byte
 
 	// watchID names the watch that the cluster holds for this connection, if any.
 	watchID uint64
@@ -132,6 +135,7 @@ func (c *conn) relayRequest(args [][]byte) {
 	}
 	if r.count == 0 {
 		r.batch = c.relayHeader(r.batch[:0], sidecar.Run, 0)
+		r.first = slices.Clone(args)
 	}
 	r.batch = sidecar.AppendRequest(r.batch, c.db, args, candidates)
 	r.needsConsensus = r.needsConsensus || r.command.NeedsConsensus(args)
@@ -145,7 +149,11 @@ func (c *conn) runRelayed() {
 	if r.count == 0 {
 		return
 	}
-	if job, err := c.perform(r.batch, r.needsConsensus); err != nil {
+	began := time.Now()
+	job, err := c.perform(r.batch, r.needsConsensus)
+	c.timed(began, kindOf(r.needsConsensus), r.first, r.count)
+	r.first = nil
+	if err != nil {
 		c.replyFailure(err, r.count)
 	} else {
 		c.out.Buf = append(c.out.Buf, job.Replies...)

@@ -19,7 +19,9 @@ func (c *conn) block(args [][]byte, timeout time.Duration) {
 		expired = time.After(timeout)
 	}
 	for op := sidecar.Block; ; op = sidecar.BlockAgain {
-		job, err := c.perform(sidecar.AppendRequest(c.relayHeader(nil, op, id), c.db, args, nil), command.NeedsConsensus(args))
+		began, writes := time.Now(), command.NeedsConsensus(args)
+		job, err := c.perform(sidecar.AppendRequest(c.relayHeader(nil, op, id), c.db, args, nil), writes)
+		c.timed(began, kindOf(writes), args, 1)
 		if err != nil {
 			c.replyFailure(err, 1)
 			break

@@ -16,6 +16,8 @@ import (
 	"syscall"
 	"time"
 
+	"github.com/scarhw/scarhw/internal/descriptors"
+	"github.com/scarhw/scarhw/internal/logqueue"
 	"github.com/scarhw/scarhw/replica"
 	"github.com/scarhw/scarhw/store/internal/engine"
 	"github.com/scarhw/scarhw/store/internal/sidecar"
@@ -29,9 +31,6 @@ type Cluster interface {
 }
 
 const (
-	// maxRefusals bounds the surplus connections that are being told why they
-	// are refused. Any more are just closed.
-	maxRefusals = 128
 	// farewellTime is how long a last reply may take to reach a client.
 	farewellTime = time.Second
 	acceptPause  = 100 * time.Millisecond
@@ -54,7 +53,8 @@ type Server struct {
 	serving     context.Context // ends sooner, when Shutdown begins
 	stopServing context.CancelFunc
 	running     sync.WaitGroup
-	refusals    chan struct{}
+	port        descriptors.Port
+	lobby       descriptors.Lobby
 
 	mu        sync.Mutex
 	closing   atomic.Bool // written under mu
@@ -79,8 +79,9 @@ func newServer(cluster Cluster, options Options) (*Server, error) {
 	}
 	s := &Server{
 		cluster: cluster, options: options, started: time.Now(),
-		refusals: make(chan struct{}, maxRefusals), conns: map[*conn]struct{}{},
+		conns: map[*conn]struct{}{},
 	}
+	s.port.Open()
 	s.ctx, s.abandon = context.WithCancel(context.Background())
 	s.serving, s.stopServing = context.WithCancel(s.ctx)
 	return s, nil
@@ -99,7 +100,9 @@ func (s *Server) Serve(listener net.Listener) error {
 		socket, err := listener.Accept()
 		switch {
 		case err == nil:
-			s.admit(socket)
+			if !s.admit(socket) {
+				s.admitSurplus(socket)
+			}
 		case s.closing.Load():
 		case isShortage(err):
 			s.options.Logger.Warn("cannot accept a Redis client", "error", err)
@@ -120,46 +123,38 @@ func isShortage(err error) bool {
 // discard closes something whose failure to close would change nothing.
 func discard(c io.Closer) { _ = c.Close() }
 
-func (s *Server) admit(socket net.Conn) {
-	if s.options.TLS != nil {
-		socket = tls.Server(socket, s.options.TLS)
+func (s *Server) maxClients() int { return min(s.options.MaxConnections, descriptors.ForClients()) }
+
+func (s *Server) secure(plain net.Conn) net.Conn {
+	if s.options.TLS == nil {
+		return plain
 	}
-	s.mu.Lock()
-	defer s.mu.Unlock()
-	switch {
-	case s.closing.Load():
-		discard(socket)
-	case len(s.conns) >= s.options.MaxConnections:
-		s.refuse(socket)
-	default:
-		c := newConn(s, socket, s.count.accepted.Add(1))
-		s.conns[c] = struct{}{}
-		s.running.Go(func() {
-			c.serve()
-			c.endRelay()
-			hangUp(socket)
-			s.mu.Lock()
-			defer s.mu.Unlock()
-			delete(s.conns, c)
-		})
-	}
+	return tls.Server(plain, s.options.TLS)
 }
 
-func (s *Server) refuse(socket net.Conn) {
-	s.count.refused.Add(1)
-	select {
-	case s.refusals <- struct{}{}:
-	default:
-		discard(socket)
-		return
+// admit reports false, and leaves the socket alone, if there is no room for another client.
+func (s *Server) admit(plain net.Conn) bool {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	if s.closing.Load() {
+		discard(plain)
+		return true
 	}
+	if len(s.conns) >= s.options.MaxConnections || !s.port.Take() {
+		return false
+	}
+	c := newConn(s, s.secure(plain), s.count.accepted.Add(1))
+	s.conns[c] = struct{}{}
 	s.running.Go(func() {
-		if socket.SetDeadline(time.Now().Add(farewellTime)) == nil {
-			_, _ = io.WriteString(socket, "-ERR max number of clients reached\r\n") // the client may be gone
-		}
-		hangUp(socket)
-		<-s.refusals
+		c.serve()
+		c.endRelay()
+		hangUp(c.stream.socket)
+		s.port.Release()
+		s.mu.Lock()
+		defer s.mu.Unlock()
+		delete(s.conns, c)
 	})
+	return true
 }
 
 func (s *Server) openConns() []*conn {
@@ -170,6 +165,8 @@ func (s *Server) openConns() []*conn {
 
 // Shutdown answers what was read, and closes every connection.
 func (s *Server) Shutdown(ctx context.Context) error {
+	defer logqueue.Flush(s.options.Logger)
+	defer s.port.Close()
 	defer s.abandon()
 	if s.machine != nil {
 		defer s.machine.Close()

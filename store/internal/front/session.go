@@ -1,9 +1,6 @@
 package front
 
 import (
-	"crypto/sha256"
-	"crypto/subtle"
-
 	"github.com/scarhw/scarhw/store/internal/engine"
 	"github.com/scarhw/scarhw/store/internal/resp"
 )
@@ -37,7 +34,8 @@ func quit(c *conn, _ [][]byte) error {
 func reset(c *conn, _ [][]byte) error {
 	c.txn = transaction{}
 	c.updateProfile(func(p *profile) { p.db, p.protocol, p.name = 0, 2, "" })
-	c.setAuthenticated(c.server.options.Password == "")
+	c.isAdmin = false
+	c.setAuthenticated(c.server.options.Passwords == nil)
 	c.out.Status("RESET")
 	return nil
 }
@@ -59,7 +57,9 @@ func auth(c *conn, args [][]byte) error {
 		return resp.ErrSyntax
 	case len(args) == 3:
 		user = args[1]
-	case c.server.options.Password == "":
+	case c.server.options.Passwords == nil && c.server.options.AdminPasswords != nil:
+		user = []byte("admin") // or any password would pass for the default user's
+	case c.server.options.Passwords == nil:
 		return resp.Error("ERR AUTH <password> called without any password configured for the default user. " +
 			"Are you sure your configuration is correct?")
 	}
@@ -67,18 +67,6 @@ func auth(c *conn, args [][]byte) error {
 		return err
 	}
 	c.out.OK()
-	return nil
-}
-
-func (c *conn) logIn(user, password []byte) error {
-	// Comparing hashes hides the password's length too.
-	want, got := sha256.Sum256([]byte(c.server.options.Password)), sha256.Sum256(password)
-	matches := c.server.options.Password == "" || subtle.ConstantTimeCompare(want[:], got[:]) == 1
-	if !matches || string(user) != "default" {
-		c.server.count.authFailures.Add(1)
-		return resp.Error("WRONGPASS invalid username-password pair or user is disabled.")
-	}
-	c.setAuthenticated(true)
 	return nil
 }
 

@@ -28,8 +28,7 @@ var unsupported = func() map[string]*string {
 		"every replica holds all keys and takes writes; see scarhw member": `asking cluster failover psync readonly
 			readwrite replconf replicaof restore-asking slaveof sync`,
 		"the replicas store the data themselves; see scarhw snapshot": `bgrewriteaof bgsave lastsave save`,
-		"scarHW is not administered through this port": `acl debug latency lolwut memory module monitor shutdown
-			slowlog`,
+		"scarHW is not administered through this port":                `acl debug latency lolwut memory module monitor shutdown`,
 	} {
 		for name := range strings.FieldsSeq(names) {
 			byName[name] = &reason

@@ -13,6 +13,7 @@ import (
 	"strings"
 	"time"
 
+	"github.com/scarhw/scarhw/internal/logqueue"
 	"github.com/scarhw/scarhw/replica"
 )
 
@@ -38,7 +39,7 @@ const (
 // Open waits for the back end and checks it. Unless asked to seed, it changes nothing.
 func Open(ctx context.Context, options Options) (_ *Machine, err error) {
 	options.Timeout, options.MaxReplyBytes = cmp.Or(options.Timeout, 5*time.Second), cmp.Or(options.MaxReplyBytes, 64<<20)
-	options.Logger = cmp.Or(options.Logger, slog.Default())
+	options.Logger = logqueue.Wrap(cmp.Or(options.Logger, slog.Default()))
 	m := &Machine{options: options, dumping: make(chan struct{}, 1)}
 	if m.endpoint, err = parseEndpoint(options.URL); err != nil {
 		return nil, err

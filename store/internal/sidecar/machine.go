@@ -13,6 +13,7 @@ import (
 	"sync/atomic"
 	"time"
 
+	"github.com/scarhw/scarhw/internal/logqueue"
 	"github.com/scarhw/scarhw/replica"
 	"github.com/scarhw/scarhw/store/internal/resp"
 	"github.com/scarhw/scarhw/store/internal/sweep"
@@ -289,4 +290,5 @@ func (m *Machine) Close() {
 	m.cancel()
 	m.ring()
 	m.running.Wait()
+	logqueue.Flush(m.options.Logger)
 }

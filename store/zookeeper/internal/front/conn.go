@@ -44,6 +44,8 @@ type conn struct {
 	start int
 	// need is how long that must be to hold the next request.
 	need int
+	// served counts the requests that have been consumed.
+	served int
 
 	timeout time.Duration
 	heard   atomic.Int64
@@ -154,7 +156,7 @@ func (c *conn) serveNext(record []byte) (err error) {
 	if c.heard.Store(inCall); c.out.dropped.Load() {
 		return errDropped
 	}
-	s, began := c.server, c.server.now()
+	s, began, servedBefore := c.server, c.server.now(), c.served
 	c.out.hold()
 	switch op := jute.OpOf(record); {
 	case op == jute.Auth || op != jute.Ping && c.stranger.Load():
@@ -171,6 +173,7 @@ func (c *conn) serveNext(record []byte) (err error) {
 	ended := s.now()
 	c.heard.Store(int64(ended))
 	s.count.timed(ended - began)
+	c.timed(ended-began, record, c.served-servedBefore)
 	c.out.release()
 	return err
 }
@@ -182,6 +185,7 @@ func (c *conn) consume(size int) {
 		_, served, _, _ = jute.Cut(served, jute.MaxFrame)
 	}
 	c.start += size
+	c.served += int(count)
 	c.server.count.received.Add(count)
 }
 

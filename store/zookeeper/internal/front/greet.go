@@ -2,12 +2,11 @@ package front
 
 import (
 	"crypto/rand"
-	"crypto/sha256"
-	"crypto/subtle"
 	"errors"
 	"strings"
 	"time"
 
+	"github.com/scarhw/scarhw/internal/password"
 	"github.com/scarhw/scarhw/store/zookeeper/internal/jute"
 	"github.com/scarhw/scarhw/store/zookeeper/internal/tree"
 )
@@ -19,7 +18,6 @@ const (
 
 	maxIdentities = 16
 	maxUser       = 256
-	maxPassword   = 4 << 10
 )
 
 var (
@@ -87,7 +85,7 @@ func (c *conn) connect(request jute.Connect) error {
 		c.client.Session = reply.Session
 		s.beatAt(began)
 		c.heard.Store(int64(s.now()))
-		c.stranger.Store(s.options.Password != "")
+		c.stranger.Store(s.options.Passwords != nil)
 	case tree.ErrExpired:
 		reply.Timeout, reply.Password = 0, make([]byte, jute.PasswordSize)
 	case tree.ErrAhead, tree.ErrTooManySessions:
@@ -106,14 +104,14 @@ func (c *conn) connect(request jute.Connect) error {
 func (c *conn) authenticate(record []byte) error {
 	var q jute.Request
 	code := q.Parse(record)
-	user, password, _ := strings.Cut(string(q.Data), ":")
+	user, given, _ := strings.Cut(string(q.Data), ":")
 	switch {
 	case q.Op != jute.Auth:
 		code = jute.AuthRequired
 	case code != jute.OK || q.Scheme != "digest" || len(user) > maxUser ||
 		!c.server.tree.Identify(c.client, jute.Identity(string(q.Data)), maxIdentities):
 		code = jute.AuthFailed
-	case equalInConstantTime(password, c.server.options.Password):
+	case c.stranger.Load() && password.Matches(given, c.server.options.Passwords):
 		c.stranger.Store(false)
 	}
 	if c.sendHeader(jute.ReplyHeader{Xid: q.Xid, Code: code}); code == jute.OK {
@@ -121,9 +119,4 @@ func (c *conn) authenticate(record []byte) error {
 	}
 	c.server.count.authFailures.Add(1)
 	return errAuthFailed
-}
-
-func equalInConstantTime(a, b string) bool {
-	sumA, sumB := sha256.Sum256([]byte(a)), sha256.Sum256([]byte(b))
-	return subtle.ConstantTimeCompare(sumA[:], sumB[:]) == 1
 }

@@ -15,6 +15,8 @@ import (
 	"time"
 
 	"github.com/scarhw/scarhw/internal/beat"
+	"github.com/scarhw/scarhw/internal/descriptors"
+	"github.com/scarhw/scarhw/internal/logqueue"
 	"github.com/scarhw/scarhw/replica"
 	"github.com/scarhw/scarhw/store/zookeeper/internal/expiry"
 	"github.com/scarhw/scarhw/store/zookeeper/internal/tree"
@@ -40,6 +42,7 @@ type Server struct {
 	// beat is when the last command that was applied as a sign of life was submitted.
 	beat  atomic.Int64
 	count counters
+	port  descriptors.Port
 
 	// serving ends when Shutdown begins, and calls when it runs out of time.
 	serving, calls         context.Context
@@ -56,6 +59,7 @@ func NewServer(cluster Cluster, t *tree.Tree, options Options) (*Server, error) 
 		return nil, err
 	}
 	s := &Server{cluster: cluster, tree: t, options: options, id: rand.Int64(), started: time.Now(), conns: map[int64]*conn{}}
+	s.port.Open()
 	s.calls, s.stopCalls = context.WithCancel(context.Background())
 	s.serving, s.stopServing = context.WithCancel(s.calls)
 	s.running.Go(newReaper(s).run)
@@ -105,7 +109,7 @@ func (s *Server) Serve(listener net.Listener) error {
 func (s *Server) admit(socket net.Conn) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	if s.serving.Err() != nil || len(s.conns) >= s.options.MaxConnections {
+	if s.serving.Err() != nil || len(s.conns) >= s.options.MaxConnections || !s.port.Take() {
 		s.count.refused.Add(1)
 		_ = socket.Close() // as ZooKeeper does; the protocol has no way to say why
 		return
@@ -117,6 +121,7 @@ func (s *Server) admit(socket net.Conn) {
 	s.conns[token] = c
 	s.running.Go(func() {
 		c.serve(token)
+		s.port.Release()
 		s.mu.Lock()
 		defer s.mu.Unlock()
 		delete(s.conns, token)
@@ -137,6 +142,8 @@ func (s *Server) dropAll() {
 
 // Shutdown answers what was read, and closes every connection. The sessions stay.
 func (s *Server) Shutdown(ctx context.Context) error {
+	defer logqueue.Flush(s.options.Logger)
+	defer s.port.Close()
 	defer s.stopCalls()
 	s.stopServing()
 	for _, c := range s.openConns() {

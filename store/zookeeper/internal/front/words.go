@@ -68,7 +68,7 @@ func (s *Server) answerWord(word string, from net.Addr) string {
 		return "imok"
 	case word == "isro":
 		return "rw"
-	case word != "srvr" && word != "mntr" && word != "envi", s.options.Password != "" && exposure.Remote(from):
+	case word != "srvr" && word != "mntr" && word != "envi", s.options.Passwords != nil && exposure.Remote(from):
 		return word + " is not executed because it is not in the whitelist.\n"
 	case word == "envi":
 		return fmt.Sprintf("Environment:\nzookeeper.version=%s\nscarhw.version=%s\n", versionLine, s.options.Version)
