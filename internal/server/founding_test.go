@@ -107,8 +107,12 @@ func TestARemovedFounderWithANewDiskFoundsNothing(t *testing.T) {
 	contains(t, expectNoFounding(t, r[0], cluster).Problem, "founds no cluster")
 	expect(t, r[1], "old", "GET", "k")
 
+	t.Log("it remembers the cluster, once no member is left to call it")
+	stopEach(t, r...)
+	startEach(t, r[0])
+	expectNoFounding(t, r[0], cluster)
+
 	t.Log("the members remember it across their restarts")
-	stopEach(t, r[1:]...)
 	startEach(t, r[1:]...)
 	must(t, local.Serving(t.Context(), r[1:]...))
 	replaceDisks(t, r[0])
