@@ -57,3 +57,7 @@ func (e *Engine) Restore(snapshot io.Reader) error { return e.engine.Restore(sna
 
 // Digest sums up all keys, values and deadlines in constant time.
 func (e *Engine) Digest() uint64 { return e.engine.Digest() }
+
+// Used is the bytes that the data counts for against [replica.Command.Quota].
+// It is equal for equal data, and may be called at any time.
+func (e *Engine) Used() int64 { return e.engine.Used() }

@@ -74,6 +74,12 @@ type Options struct {
 	// MaxTransactionCommands bounds the commands between MULTI and EXEC. Default 100,000.
 	MaxTransactionCommands int
 
+	// Room, if set, gives the bytes by which the state may still grow. While the cluster has
+	// agreed on no [replica.Config.Quota], writes that need more are refused before they are sent.
+	Room func() int64
+	// Quota, if set, gives what INFO shows as used_memory_dataset and maxmemory.
+	Quota func() (used, quota int64)
+
 	// Admin, if set, answers the command SCARHW of authenticated clients. It
 	// gets the words after the name, and may be called concurrently. Its result
 	// is sent as a bulk string. Its context ends when Shutdown begins.

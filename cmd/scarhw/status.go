@@ -39,6 +39,9 @@ func describeStatus(s admin.Status) string {
 	if s.Cluster != "" {
 		text += fmt.Sprintf("cluster %s, instance %d, keys %d\n", s.Cluster, s.Instance, s.Keys)
 		text += describeLevel(s)
+		if s.Quota > 0 {
+			text += fmt.Sprintf("data %.1f MiB of a quota of %.1f MiB\n", float64(s.Used)/(1<<20), float64(s.Quota)/(1<<20))
+		}
 		text += fmt.Sprintf("since it started: suspicions %d, recoveries %d, state transfers %d\n", s.Suspicions, s.Recoveries, s.Transfers)
 	}
 	return text + "\n" + describeMembers(s.Members)

@@ -57,6 +57,9 @@ type Status struct {
 	// Level is the cluster's feature level. No release below Pledged opens this replica's directory.
 	Level   int `json:"level"`
 	Pledged int `json:"pledged"`
+	// Used is the bytes of state, and Quota the most that it may grow to.
+	Used  int64 `json:"usedBytes"`
+	Quota int64 `json:"quotaBytes"`
 
 	// Totals since the process started.
 	Suspicions uint64 `json:"suspicions"`

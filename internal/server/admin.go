@@ -71,7 +71,7 @@ func (s *server) status() admin.Status {
 	r := s.replica.Status()
 	status := admin.Status{
 		ID: r.ID, Version: s.version, State: stateOf(r), Instance: r.Instance, Keys: s.store.Stats().Keys,
-		Time: r.Time.UTC(), Level: r.Level, Pledged: r.Pledged,
+		Time: r.Time.UTC(), Level: r.Level, Pledged: r.Pledged, Used: s.zooKeeper.machine.Used(), Quota: s.quota(),
 		Suspicions: r.Counters.Suspicions, Recoveries: r.Counters.Recoveries, Transfers: r.Counters.SnapshotsInstalled,
 	}
 	if r.Problem != nil {

@@ -36,6 +36,7 @@ type Config struct {
 	AllowUnauthenticated   Ports
 
 	MaxValue, MaxRequest, SnapshotAfter settings.Size
+	Quota                               settings.Size
 	MaxConnections                      int
 
 	RequestTimeout, ShutdownTimeout  time.Duration

@@ -35,6 +35,7 @@ func (s *server) collect(metrics chan<- prometheus.Metric) {
 	}
 	out.put("round_timeout_seconds", "The present wait for a straggler.", status.Timeout.Seconds())
 	measures := append(replicaMeasures(status), storeMeasures(s.store.Stats())...)
+	measures = append(measures, s.memoryMeasures()...)
 	if s.service.measures != nil {
 		measures = append(measures, s.service.measures()...)
 	}

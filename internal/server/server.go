@@ -55,7 +55,7 @@ func Run(ctx context.Context, config Config, logs io.Writer) (err error) {
 	if err := config.checkExposure(); err != nil {
 		return err
 	}
-	config.MaxRequest = cmp.Or(config.MaxRequest, max(16<<20, 2*config.MaxValue))
+	config.fitMemory()
 	logger := config.newLogger(logs)
 	s := &server{config: config, log: logger.With("replica", config.ID), version: version()}
 	if config.ClientTLS.Given() {
@@ -102,6 +102,7 @@ func (c *Config) openReplica(service *service, logger *slog.Logger) (_ *replica.
 		ID: c.ID, Peers: c.Peers, Bind: c.PeerListen, TCPOnly: c.TCPOnly, Insecure: slices.Contains(c.AllowUnauthenticated, peerPort),
 		Kind: service.kind, Backend: service.backend, Founding: foundings[c.Founding], MaxLevel: c.MaxLevel, Move: c.Move,
 		Dir: c.Data, MemoryOnly: c.MemoryOnly, SnapshotAfter: int64(c.SnapshotAfter), MaxCommand: max(int(c.MaxRequest)+commandOverhead, leastZooKeeperCommand),
+		Quota: int64(c.Quota), MaxPendingBytes: c.maxPendingBytes(),
 		CallTimeout: c.RequestTimeout, MinTimeout: c.MinRoundTimeout, MaxTimeout: c.MaxRoundTimeout, TraceFile: c.Trace, Logger: logger,
 	}
 	if c.PeerTLS.Given() {
@@ -117,6 +118,7 @@ func (s *server) serve(ctx context.Context) (err error) {
 	s.backups = backups{write: s.replica.Backup, open: map[string]*backup{}}
 	s.store, err = s.service.newStore(s.replica, store.Options{
 		Password: c.Password, TLS: s.clientTLS, AllowUnauthenticated: slices.Contains(c.AllowUnauthenticated, clientPort),
+		Room: s.room, Quota: func() (used, quota int64) { return s.zooKeeper.machine.Used(), s.quota() },
 		MaxValueBytes: int(c.MaxValue), MaxRequestBytes: int(c.MaxRequest), MaxConnections: c.MaxConnections,
 		Admin: s.administer, Version: s.version, Logger: s.log,
 	})

@@ -28,12 +28,30 @@ var _ Neighbour = (*Machine)(nil)
 // NewMachine returns an empty tree beside an empty neighbour.
 func NewMachine(neighbour Neighbour) *Machine { return &Machine{tree.New(), neighbour} }
 
-// Apply gives a command to whichever of the two it is for.
+// Apply gives a command to whichever of the two it is for, with the part of the quota that the other leaves.
 func (m *Machine) Apply(cmd replica.Command) any {
 	if len(cmd.Data) > 0 && cmd.Data[0] == tree.Tag {
-		return m.tree.Apply(cmd)
+		return m.tree.Apply(less(cmd, m.neighbourUsed()))
 	}
-	return m.neighbour.Apply(cmd)
+	return m.neighbour.Apply(less(cmd, m.tree.Used()))
+}
+
+func less(cmd replica.Command, taken int64) replica.Command {
+	if cmd.Quota > 0 {
+		cmd.Quota = max(cmd.Quota-taken, 1) // 0 would be no quota
+	}
+	return cmd
+}
+
+// Used is the bytes that both count for against [replica.Command.Quota]. The neighbour counts if it has
+// such a method too, which must give the same on every replica, and be safe to call at any time.
+func (m *Machine) Used() int64 { return m.tree.Used() + m.neighbourUsed() }
+
+func (m *Machine) neighbourUsed() int64 {
+	if sized, ok := m.neighbour.(interface{ Used() int64 }); ok {
+		return sized.Used()
+	}
+	return 0
 }
 
 // Snapshot captures both.

@@ -5,6 +5,7 @@ package engine
 import (
 	"io"
 	"sync"
+	"sync/atomic"
 	"time"
 
 	"github.com/scarhw/scarhw/replica"
@@ -33,6 +34,8 @@ type Engine struct {
 	batch   batch
 	// time is that of the last command. It is no part of the state, and decides nothing.
 	time time.Time
+	// used is the size of space, for those who must not wait for a command.
+	used atomic.Int64
 }
 
 // New returns an empty engine.
@@ -55,6 +58,7 @@ func (e *Engine) Apply(cmd replica.Command) any {
 		}
 		e.space.Reclaim(c.now, limit)
 		c.end()
+		e.used.Store(e.space.Size())
 	}
 	e.batch.reset()
 	if !cmd.Local {
@@ -80,6 +84,7 @@ func (e *Engine) Restore(snapshot io.Reader) error {
 	e.mu.Lock()
 	defer e.mu.Unlock()
 	e.space = space
+	e.used.Store(space.Size())
 	return nil
 }
 
@@ -89,6 +94,9 @@ func (e *Engine) Digest() uint64 {
 	defer e.mu.Unlock()
 	return e.space.Digest()
 }
+
+// Used is what the data counts for against a quota.
+func (e *Engine) Used() int64 { return e.used.Load() }
 
 // Time is that of the last command that was applied.
 func (e *Engine) Time() time.Time {

@@ -26,6 +26,7 @@ func (s *Server) infoSections() []infoSection {
 	stats := s.Stats()
 	heap := []metrics.Sample{{Name: "/memory/classes/heap/objects:bytes"}}
 	metrics.Read(heap)
+	used, quota := s.options.Quota()
 	var databases []any
 	for i, size := range s.sizes() {
 		if size.Keys > 0 {
@@ -38,7 +39,7 @@ func (s *Server) infoSections() []infoSection {
 			"arch_bits", strconv.IntSize, "process_id", os.Getpid(), "uptime_in_seconds", int64(time.Since(s.started).Seconds()),
 		}},
 		{"Clients", []any{"connected_clients", stats.Connections, "maxclients", s.maxClients(), "blocked_clients", s.count.blocked.Load()}},
-		{"Memory", []any{"used_memory", heap[0].Value.Uint64(), "maxmemory", 0, "maxmemory_policy", "noeviction"}},
+		{"Memory", []any{"used_memory", heap[0].Value.Uint64(), "used_memory_dataset", used, "maxmemory", quota, "maxmemory_policy", "noeviction"}},
 		{"Persistence", []any{"loading", 0}},
 		{"Stats", []any{
 			"total_connections_received", stats.ConnectionsAccepted, "total_commands_processed", stats.Commands,
@@ -75,6 +76,7 @@ func info(c *conn, args [][]byte) error {
 
 func configGet(c *conn, args [][]byte) error {
 	o := &c.server.options
+	_, quota := o.Quota()
 	settings := map[string]any{
 		"appendonly": "no", "save": "", // Redis's own persistence; redis-benchmark asks
 		"client-query-buffer-limit": o.MaxRequestBytes,
@@ -82,7 +84,7 @@ func configGet(c *conn, args [][]byte) error {
 		"databases":                 keyspace.Databases,
 		"hash-max-listpack-entries": keyspace.SmallHash,
 		"maxclients":                c.server.maxClients(),
-		"maxmemory":                 0,
+		"maxmemory":                 quota,
 		"maxmemory-policy":          "noeviction",
 		"notify-keyspace-events":    "",
 		"proto-max-bulk-len":        o.MaxValueBytes,

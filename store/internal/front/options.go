@@ -32,6 +32,9 @@ type Options struct {
 	MaxBacklogBytes        int
 	MaxTransactionCommands int
 
+	Room  func() int64
+	Quota func() (used, quota int64)
+
 	Admin    func(ctx context.Context, args []string) ([]byte, error)
 	Observer interface {
 		Observe(kind string, requests int, took time.Duration)
@@ -60,6 +63,12 @@ func (o *Options) complete() error {
 	o.MaxPipelineDepth = cmp.Or(o.MaxPipelineDepth, 1024)
 	o.MaxBacklogBytes = cmp.Or(o.MaxBacklogBytes, 128<<20)
 	o.MaxTransactionCommands = cmp.Or(o.MaxTransactionCommands, 100_000)
+	if o.Room == nil {
+		o.Room = func() int64 { return math.MaxInt64 }
+	}
+	if o.Quota == nil {
+		o.Quota = func() (used, quota int64) { return 0, 0 }
+	}
 	o.Version = cmp.Or(o.Version, "unknown")
 	o.Logger = logqueue.Wrap(cmp.Or(o.Logger, slog.Default()))
 	o.SlowLog = cmp.Or(o.SlowLog, slowlog.New(slowlog.DefaultThreshold))

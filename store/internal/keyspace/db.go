@@ -21,6 +21,7 @@ type contents struct {
 	keys   table[*Entry]
 	timers *btree.BTreeG[timer]
 	sum    uint64
+	size   int64
 }
 
 type timer struct {
@@ -75,6 +76,7 @@ func (db *DB) edit(key []byte, old *Entry, keepValue bool) *Entry {
 		e = &Entry{key: string(key), keyHash: xxhash.Sum64(key)}
 	} else {
 		db.sum -= old.sum()
+		db.size -= old.Size()
 		if old.epoch == db.space.epoch {
 			return old
 		}
@@ -91,6 +93,7 @@ func (db *DB) edit(key []byte, old *Entry, keepValue bool) *Entry {
 func (db *DB) commit(e *Entry) {
 	e.revision = db.space.nextRevision()
 	db.sum += e.sum()
+	db.size += e.Size()
 }
 
 func (db *DB) setTimer(e *Entry, deadline int64) {
@@ -140,6 +143,7 @@ func (db *DB) Delete(old *Entry) bool {
 		return false
 	}
 	db.sum -= old.sum()
+	db.size -= old.Size()
 	db.keys.tree.Delete(slot[*Entry]{hash: old.keyHash, name: old.key})
 	if old.deadline != NoDeadline {
 		db.timers.Delete(timer{old.deadline, old.key})

@@ -83,7 +83,7 @@ func textSum(text []byte, from, to int) (sum uint64) {
 
 func (e *Entry) setText(text []byte) {
 	// Reuse the buffer, unless that would pin much more than the value needs.
-	if cap(e.text) > 2*len(text)+16 {
+	if cap(e.text) > len(text)+len(text)/4+16 {
 		e.text = nil
 	}
 	e.text, e.hash = append(e.text[:0], text...), nil
@@ -104,6 +104,6 @@ func (e *Entry) writeAt(offset int, data []byte) {
 func (e *Entry) copyValue(from *Entry) {
 	e.text, e.hash, e.valueSum = bytes.Clone(from.text), nil, from.valueSum
 	if from.hash != nil {
-		e.hash = &Hash{fields: from.hash.fields.clone(), added: from.hash.added}
+		e.hash = &Hash{fields: from.hash.fields.clone(), added: from.hash.added, size: from.hash.size}
 	}
 }

@@ -17,6 +17,7 @@ const SmallHash = 128
 type Hash struct {
 	fields table[field]
 	added  uint64 // fields ever added
+	size   int64  // of the fields
 }
 
 type field struct {
@@ -124,6 +125,7 @@ func (db *DB) SetField(key []byte, old *Entry, name, value []byte) *Entry {
 	s, found := e.hash.fields.find(name)
 	if found {
 		e.valueSum -= fieldSum(s)
+		e.hash.size -= fieldSize(s)
 	} else {
 		s = slot[field]{xxhash.Sum64(name), string(name), field{order: e.hash.added}}
 		e.hash.added++
@@ -131,6 +133,7 @@ func (db *DB) SetField(key []byte, old *Entry, name, value []byte) *Entry {
 	s.value.value = string(value)
 	e.hash.fields.tree.ReplaceOrInsert(s)
 	e.valueSum += fieldSum(s)
+	e.hash.size += fieldSize(s)
 	db.commit(e)
 	return e
 }
@@ -151,6 +154,7 @@ func (db *DB) DeleteField(old *Entry, name []byte) *Entry {
 	e := db.edit(nil, old, true)
 	e.hash.fields.tree.Delete(s)
 	e.valueSum -= fieldSum(s)
+	e.hash.size -= fieldSize(s)
 	db.commit(e)
 	return e
 }

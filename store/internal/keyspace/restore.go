@@ -116,6 +116,7 @@ func (dec *decoder) entry(db *DB) {
 	_, repeated := db.keys.tree.ReplaceOrInsert(slot[*Entry]{e.keyHash, e.key, e})
 	dec.require(!repeated, "a key is listed twice")
 	db.sum += e.sum()
+	db.size += e.Size()
 }
 
 func (dec *decoder) hash(e *Entry) {
@@ -126,6 +127,7 @@ func (dec *decoder) hash(e *Entry) {
 		_, repeated := e.hash.fields.tree.ReplaceOrInsert(s)
 		dec.require(!repeated, "a field is listed twice")
 		e.valueSum += fieldSum(s)
+		e.hash.size += fieldSize(s)
 	}
 	dec.require(e.hash.Len() > 0, "a hash is empty")
 }

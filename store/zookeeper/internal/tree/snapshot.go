@@ -102,6 +102,7 @@ func (t *Tree) Restore(in *bufio.Reader, rest func() error) error {
 	t.mu.Lock()
 	defer t.mu.Unlock()
 	t.state = s
+	t.published.Store(s.used())
 	for token := range t.clients {
 		t.dropClient(token)
 	}

@@ -22,6 +22,8 @@ type state struct {
 	spent     map[string]struct{}
 	sum       uint64
 	bytes     int64
+	size      int64
+	aclUsers  map[access]int
 	ephemeral int
 	scratch   jute.Writer
 }
@@ -29,7 +31,7 @@ type state struct {
 func emptyState() *state {
 	return &state{
 		View: newView(), cells: map[string]*cell{}, sessions: map[int64]*session{},
-		fronts: map[int64]*front{}, spent: map[string]struct{}{},
+		fronts: map[int64]*front{}, spent: map[string]struct{}{}, aclUsers: map[access]int{},
 	}
 }
 
@@ -70,6 +72,7 @@ func (s *state) put(n *Node) {
 func (s *state) replace(old, n *Node) {
 	if old != nil {
 		s.sum -= old.sum
+		s.count(old, -1)
 		s.bytes -= int64(len(old.Path) + len(old.Data))
 		if old.spent() {
 			delete(s.spent, old.Path)
@@ -92,6 +95,7 @@ func (s *state) replace(old, n *Node) {
 	}
 	s.put(n)
 	s.sum += n.sum
+	s.count(n, 1)
 	s.bytes += int64(len(n.Path) + len(n.Data))
 	if n.spent() {
 		s.spent[n.Path] = struct{}{}

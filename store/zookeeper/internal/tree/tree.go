@@ -4,6 +4,7 @@ package tree
 
 import (
 	"sync"
+	"sync/atomic"
 
 	"github.com/scarhw/scarhw/replica"
 	"github.com/scarhw/scarhw/store/zookeeper/internal/jute"
@@ -16,6 +17,8 @@ const keptBuffer = 64 << 10
 type Tree struct {
 	mu sync.Mutex
 	*state
+	// published is the size of the state, for those who must not wait for a command.
+	published atomic.Int64
 
 	clients  map[int64]*Client
 	watches  watches
@@ -42,7 +45,9 @@ func (t *Tree) Apply(cmd replica.Command) any {
 	defer t.mu.Unlock()
 	t.steps++
 	t.now, t.level = cmd.Time.UnixMilli(), cmd.Level
-	return t.run(&jute.Reader{Rest: cmd.Data}, cmd.Local)
+	result := t.run(&jute.Reader{Rest: cmd.Data}, cmd.Local)
+	t.published.Store(t.used())
+	return result
 }
 
 // caller is on whose behalf a request runs. Its client is nil on the other replicas.
