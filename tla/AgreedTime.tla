@@ -51,7 +51,8 @@ QuorumStamp(voters, stamps, otherwise) ==
 \* The time at which an instance's commands run. `before` is the ledger's time.
 \* @type: (Int, Set(Int), Int -> $moment, $moment) => $moment;
 TimeOfInstance(level, voters, stamps, before) ==
-    LaterOf(before, IF level = 1 THEN MedianStamp(stamps, before) ELSE QuorumStamp(voters, stamps, before))
+    LET reading == IF level = 1 THEN MedianStamp(stamps, before) ELSE QuorumStamp(voters, stamps, before)
+    IN  LaterOf(before, reading)
 
 \* An instance that stalled agrees on a time long past. A proposal stamped much
 \* later is deferred: its batches are offered again, and get a fresher time.
