@@ -2,8 +2,7 @@ package apalache
 
 import "fmt"
 
-// The models of what a replica does around the log. Those named fault-N are of the first
-// release's design, and those named limit-… show what today's cannot do. docs/specs.md says what each shows.
+// The models of what a replica does around the log. docs/specs.md says what each shows.
 func init() {
 	registerAgreedTime()
 	registerGrowth()
@@ -11,6 +10,8 @@ func init() {
 	registerAudits()
 	registerFeatureLevel()
 }
+
+const afterEachStep = "search.invariant.mode=after"
 
 func (s system) from(init string) system {
 	s.init = init
@@ -30,15 +31,16 @@ func registerAgreedTime() {
 		return system{group: "time", module: "AgreedTimeSystem"}.sized(fmt.Sprintf("N=%d, %d fast", n, fast),
 			settings{"Voters": replicas(n), "MaxFast": fmt.Sprint(fast), "Level": "2", "LastTick": "2"})
 	}
+	fiveTicks := settings{"LastTick": "4"}
 	minority, all := of(3, 1), of(3, 3)
 	levelOne := minority.sized("N=3, 1 fast, level 1", settings{"Level": "1"})
 	register(
 		all.holds("any-clocks", "Inductive"),
 		minority.holds("minority", "NeverAhead"),
-		all.sized("N=3, 3 fast", settings{"LastTick": "4"}).proves("inductive"),
+		all.sized(all.size, fiveTicks).costing(10).proves("inductive"),
 		long(levelOne.holds("level-1", "NoStarvation", "BackOnlyByRewind")),
-		long(of(4, 4).sized("N=4, 4 fast", settings{"LastTick": "4"}).proves("inductive-n4")),
-		long(of(5, 5).sized("N=5, 5 fast", settings{"LastTick": "4"}).proves("inductive-n5")),
+		long(of(4, 4).sized("N=4, 4 fast", fiveTicks).proves("inductive-n4")),
+		long(of(5, 5).sized("N=5, 5 fast", fiveTicks).proves("inductive-n5")),
 
 		levelOne.breaks("fault-4-one-fast-clock", "NeverAhead"),
 		levelOne.swap("TakenUp", "ForwardDropped").breaks("fault-4-starved-write", "NoStarvation"),
@@ -71,11 +73,11 @@ func registerGrowth() {
 		long(three.holds("three-founders", "OneCluster")),
 		long(apart.holds("warned", "WarningsAreHeeded")),
 		long(apart.sized(apart.size, settings{"Setting": `"never"`}).holds("never", "OneCluster")),
-		symbolic(grown.holds("symbolic", "OneCluster"), 5, tuned("search.invariant.mode=after")),
+		symbolic(grown.costing(15).holds("symbolic", "OneCluster"), 5, tuned(afterEachStep)),
 
-		one.swap("MayTry", "AtOnce").breaks("fault-1-one-founder", "OneCluster"),
-		long(two.swap("MayTry", "AtOnce").breaks("fault-1-two-founders", "OneCluster")),
-		long(three.swap("MayTry", "AtOnce").breaks("fault-1-three-founders", "OneCluster")),
+		one.swap("ListensFirst", "NoListening").breaks("fault-1-one-founder", "OneCluster"),
+		long(two.swap("ListensFirst", "NoListening").breaks("fault-1-two-founders", "OneCluster")),
+		long(three.swap("ListensFirst", "NoListening").breaks("fault-1-three-founders", "OneCluster")),
 		long(one.swap("Called", "MembersOnly").breaks("removed-founder", "OneCluster")),
 		long(one.swap("MayClear", "Anyone").breaks("late-status", "OneCluster")),
 		long(apart.swap("HoldersAfterRestart", "NoHolders").breaks("forgetting", "WarningsAreHeeded")),
@@ -84,19 +86,21 @@ func registerGrowth() {
 		long(two.swap("TransfersHaveEnded", "AtAnyTime").breaks("limit-state-in-flight", "OneCluster")),
 		apart.breaks("limit-out-of-reach", "OneCluster"),
 		one.breaks("reaches-a-new-start", "NoNewStart"),
-		long(symbolic(grown.swap("MayTry", "AtOnce").breaks("symbolic-fault-1", "OneCluster"), 5, tuned("search.invariant.mode=after"))),
+		long(symbolic(grown.swap("ListensFirst", "NoListening").breaks("symbolic-fault-1", "OneCluster"), 5, tuned(afterEachStep))),
 	)
 }
 
 func registerForks() {
 	forks := system{group: "forks", module: "Forks"}.sized("N=3, 2 instances, 1 rollback",
 		settings{"Replicas": replicas(3), "Proposers": "{2}", "Origins": "{1, 2}", "Subject": "2", "RestartBy": "1", "LastInstance": "2"})
+	rolledBack := forks.from("RolledBack").sized("N=3, 2 instances, once rolled back", nil)
 	released := forks.swap("SameChain", "SameLength").swap("ContradictsAbout", "NeverContradicts").
 		swap("Objects", "NeverObjects").swap("FloorFrom", "NoFloor")
 	safety := []string{"WitnessesPreventForks", "NoWriteVanishes", "ForksAreNoticed", "LogsWereChosen", "NoFalseAlarm"}
 	register(
 		forks.holds("rollback", safety...),
-		symbolic(forks.holds("symbolic", safety...), 3, tuned("search.invariant.mode=after")),
+		symbolic(rolledBack.costing(10).holds("symbolic", safety...), 3, tuned(afterEachStep)),
+		long(symbolic(rolledBack.breaks("symbolic-no-witness", "OneHistory"), 3, tuned(afterEachStep))),
 
 		released.breaks("fault-3-silent-fork", "NoWriteVanishes"),
 		long(forks.swap("Objects", "NeverObjects").breaks("no-witnesses", "WitnessesPreventForks")),
@@ -123,7 +127,7 @@ func registerAudits() {
 	register(
 		three.sized("N=3, 1 audit", settings{"AuditPoints": "{1}"}).holds("one-audit", append(safety, "Inductive")...),
 		long(three.costing(15).holds("two-audits", append(safety, "Inductive")...)),
-		three.proves("inductive", safety...),
+		three.costing(12).proves("inductive", safety...),
 
 		three.swap("Outvoted", "QuorumDiffers").breaks("fault-5-three-way-split", "SoundIsKept"),
 		long(three.swap("MayEndDispute", "SharedAtAnyAudit").breaks("old-digest", "DisputesAreSettled")),
@@ -143,7 +147,7 @@ func registerFeatureLevel() {
 	safety := []string{"NoVoterIsShutOut", "OldBinaryHasOldData"}
 	register(
 		two.holds("rise", append(safety, "Inductive")...),
-		of(5).proves("inductive", safety...),
+		of(5).costing(6).proves("inductive", safety...),
 
 		two.swap("AllAgree", "AllWilling").breaks("one-phase", "NoVoterIsShutOut"),
 		long(two.swap("AllAgree", "AllIdsPledged").breaks("old-disks-pledge", "NoVoterIsShutOut")),

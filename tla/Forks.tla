@@ -207,6 +207,18 @@ Next ==
     \/ \E k, delivered \in 0..LastInstance : Restart(k, delivered)
     \/ \E answering \in SUBSET Replicas : HearAnswers(answering)
 
+\* For Apalache, which cannot unroll far: the subject and one peer have voted in
+\* the first instance, the peer may have delivered it, and the subject has lost it.
+RolledBack ==
+    \E peer \in Peers, origin \in Origins, delivered \in BOOLEAN, witnesses \in SUBSET Peers :
+    LET first == {[instance |-> 1, proposer |-> Subject, origin |-> origin, batch |-> 1]} IN
+    /\ disk = [p \in Replicas |-> IF p = peer THEN first ELSE {}]
+    /\ log = [p \in Replicas |-> IF p = peer /\ delivered THEN first ELSE {}]
+    /\ acknowledged = [p \in Replicas |-> IF p = origin THEN log[p] ELSE {}]
+    /\ status = [p \in Replicas |-> IF p = Subject THEN "starting" ELSE "serving"]
+    /\ seen = [p \in Replicas |-> IF p \in witnesses THEN 1 ELSE 0]
+    /\ floor = 0 /\ chosen = {first} /\ had = 1 /\ unwitnessed = FALSE
+
 -----------------------------------------------------------------------------
 
 \* Must fail: while every witness is out of reach, a fork can form.

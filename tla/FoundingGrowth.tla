@@ -45,8 +45,10 @@ Newcomers == Replicas \ Founders
 \* No founding can do without the lowest founder, so it is enough that this one hears.
 Called == IF members \cap Founders # {} THEN members ELSE members \cup {p \in Founders : \A q \in Founders : p <= q}
 
+ListensFirst == TRUE
+
 \* @type: Int => Bool;
-MayTry(p) == p \in listened /\ (Setting = "never" => founded = {})
+MayTry(p) == (ListensFirst => p \in listened) /\ (Setting = "never" => founded = {})
 
 \* @type: Int => Bool;
 MayClear(q) == q \in Founders
@@ -165,9 +167,8 @@ GrowthView ==
 -----------------------------------------------------------------------------
 (* Faults. A model that must fail puts one in the place of a definition. *)
 
-\* For MayTry: a replica does not listen first, as in the first release or under `--founding now`.
-\* @type: Int => Bool;
-AtOnce(p) == TRUE
+\* For ListensFirst: a replica does not listen first, as in the first release or under `--founding now`.
+NoListening == FALSE
 
 \* For Called: nobody calls a founder that was removed.
 MembersOnly == members
