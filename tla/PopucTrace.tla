@@ -69,7 +69,7 @@ IsHinted(e) ==
 \* @type: $event => Bool;
 RestartStep(e) ==
     LET p == Self(e) IN
-    /\ IsSeated(e)
+    /\ HasVote(e)
     /\ IF LifeOf(e).format > 1 /\ LifeOf(e).silent
        THEN Require("the disk shows no more than it had",
                     e.ballot <= promised[p] /\ (e.vote = VoteOf(p) \/ Outranks(VoteOf(p), e.vote)))
@@ -136,7 +136,7 @@ StartStep(e) ==
 InstallStep(e) ==
     /\ GoesOn(e) /\ Install(e.life, instance + e.offset)
     /\ Same("cluster", Segments[segment].cluster, e.cluster)
-    /\ Same("seats", ledgers[instance].seats, e.seats)
+    /\ Same("seats", ledgers[instance].seats, e.seats) /\ Same("observers", ledgers[instance].observers, e.observers)
     /\ Same("marks", IF HasLog THEN ledgers[instance].marks ELSE {}, e.marks)
     /\ ShowsClock(e, clock.level, clock.time)
 
@@ -149,11 +149,14 @@ DeliverStep(e) ==
                \A i \in 2..Len(e.batches) : e.batches[i - 1].origin < e.batches[i].origin)
     /\ Same("seats", IF \E b \in log[instance] : b.change # NoChange THEN ledgers[instance + 1].seats ELSE {},
             e.seats)
-    /\ e.seats # {} => ShowsClock(e, LevelAfter, TimeAfter)
+    /\ e.seats # {} => /\ Same("observers", ledgers[instance + 1].observers, e.observers)
+                       /\ ShowsClock(e, LevelAfter, TimeAfter)
 
 \* @type: $event => Bool;
 BroadcastStep(e) ==
-    /\ Require("the layer has batches", HasLog) /\ IsVoter(e) /\ Broadcast(e.life, e.batches[1])
+    /\ Require("the layer has batches", HasLog) /\ IsHere(e)
+    /\ Require("Seated(p): the replica's incarnation has a seat", Seated(e.life)) /\ TakesPart(e)
+    /\ Broadcast(e.life, e.batches[1])
     /\ Require("hint: the life's session", e.batches[1].session = LifeOf(e).session)
 
 -----------------------------------------------------------------------------

@@ -78,7 +78,8 @@ Hear(e) ==
     LET self == PresenceOf(e) IN
     /\ IsEmpty(e)
     /\ Require("the sender is another replica, and has started", e.from \in DOMAIN census.present \ {DiskOf(e).id})
-    /\ Require("the sender has held that cluster", e.tail = "" \/ \E h \in census.held : h.disk.id = e.from /\ h.tail = e.tail)
+    /\ IF e.tail = "" THEN Require("only one of its founders can take its word back", e.from \in LifeOf(e).founders)
+       ELSE Require("the sender has held that cluster", \E h \in census.held : h.disk.id = e.from /\ h.tail = e.tail)
     /\ census' = [census EXCEPT !.present = PresentWith(e,
                     [self EXCEPT !.holders = HoldersAfterHearing(@, e.from, e.tail # ""),
                                  !.roll = IF e.tail = "" THEN @ ELSE {}])]
@@ -104,10 +105,10 @@ Found(e) ==
 \* @type: $event => Bool;
 MayOpen(e) ==
     /\ \A cluster \in census.current :
-         /\ StillHeld # {} =>
-              Same("cluster: this founds a second one, while disks that were not wiped hold the first", cluster, e.cluster)
          /\ (\E h \in census.held : h.cluster = e.cluster) =>
               Same("cluster: this one outlived the founding of another, so the two were held at once", cluster, e.cluster)
+         /\ StillHeld # {} =>
+              Same("cluster: this founds a second one, while disks that were not wiped hold the first", cluster, e.cluster)
          /\ e.offset > 1 => Same("cluster: nobody founded this one", cluster, e.cluster)
     /\ Require("the cluster was founded",
                \/ \E f \in census.founded : f.cluster = e.cluster
@@ -118,7 +119,7 @@ MayOpen(e) ==
 IsAsFounded(e) ==
     LET foundings == {f \in census.founded : f.cluster = e.cluster} IN
     \A f \in foundings :
-        /\ Same("seats", f.seats, e.seats)
+        /\ Same("seats", f.seats, e.seats) /\ Same("observers", {}, e.observers)
         /\ Require("the level is the one that was founded", \E g \in foundings : g.level = e.level)
         /\ Same("time", [high |-> 0, low |-> 0], MomentOf(e))
 

@@ -10,7 +10,8 @@ EXTENDS Recovery, Poptob, Reads, AgreedTime, Sequences, TLC
   `offset` its recorded instance less the one that the variables hold.
   @typeAlias: event = { kind: Str, life: Int, offset: Int, lost: Bool,
       id: Int, rule: Str, layer: Str, session: Int, seq: Int,
-      cluster: Str, tail: Str, seats: Set($seat), marks: Set($mark), level: Int, high: Int, low: Int,
+      cluster: Str, tail: Str, seats: Set($seat), observers: Set(Int), marks: Set($mark),
+      level: Int, high: Int, low: Int,
       value: $value, from: Int, round: Int, state: $state, to: Set(Int),
       ballot: Int, vote: $vote, quorum: Set(Int), values: Set($value), by: Set(Int),
       deferred: Set(Int), batches: Seq($batch), asker: Int, number: Int, upTo: Int,
@@ -109,9 +110,12 @@ IsHere(e) ==
     ELSE GoesOn(e) /\ Require("the life has installed a state", FALSE)
 
 \* @type: $event => Bool;
-IsSeated(e) == IsHere(e) /\ Require("Votes(p): the replica's incarnation has a seat", Votes(e.life))
+HasVote(e) == IsHere(e) /\ Require("Votes(p): the replica's incarnation has a seat, and is no observer", Votes(e.life))
 
 \* @type: $event => Bool;
-IsVoter(e) == IsSeated(e) /\ Require("hint: a silent life takes no part", ~LifeOf(e).silent)
+TakesPart(e) == Require("hint: a silent life takes no part", ~LifeOf(e).silent)
+
+\* @type: $event => Bool;
+IsVoter(e) == HasVote(e) /\ TakesPart(e)
 
 =============================================================================

@@ -80,7 +80,7 @@ ReadStep(e) ==
     /\ Require("the query has begun in this life", LifeOf(e).format = 1 \/ n <= Progress(e.life).begun)
     /\ answers' = AnswersTo(e)
     /\ \E at \in {instance} :
-       \E seats \in {{s \in ledgers[at].seats : s.incarnation # Vacant}} : MayRead("query", at, seats)'
+       \E seats \in {VotingSeats(ledgers[at])} : MayRead("query", at, seats)'
     /\ queries' = [progress |-> (e.life :> [Progress(e.life) EXCEPT !.spent = n]) @@ queries.progress,
                    held |-> {a \in queries.held : a.asker # e.life \/ a.last > n}]
 

@@ -75,6 +75,7 @@ Explain(e) ==
     ELSE IF e.kind \in {"start", "halt", "query", "advance", "enter", "assume", "withhold", "restore", "unlearn", "handover", "cut"}
     THEN TRUE
     ELSE IF e.kind \in {"install", "deliver", "learn", "read"} THEN Context(e) /\ Guards(e)
+    ELSE IF e.kind = "broadcast" THEN Seated(e.life) /\ Guards(e)
     ELSE Votes(e.life) /\ Context(e) /\ Guards(e)
 
 \* One worker tries these in order. Register 1 tells the second whether the

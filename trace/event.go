@@ -154,7 +154,7 @@ type Batch struct {
 
 // Change is a change of membership: "add", "admit" or "remove". [Format2] adds
 // "raise", to Level, whose Previous is a digest of the seats; "rewind", of the
-// agreed time; and "quota", of the member ID.
+// agreed time; and "quota", "observe", "promote", "demote" and "move", of the member ID.
 type Change struct {
 	Op          string `json:"op"`
 	ID          int    `json:"id"`

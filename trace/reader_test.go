@@ -80,6 +80,8 @@ func TestFaultsNameFileLineAndCause(t *testing.T) {
 		"f:3: the trace is of format 3, and this":       change(startLine, `"format":1`, `"novel":1,"format":3`),
 		`f:3: the field "time" does not belong`:         change(proposeLine, `"to"`, `"time":5,"to"`),
 		`f:3: the field "founders" has 2 twice`:         change(startLine, `"format":1`, `"format":2,"founders":[2,2]`),
+		"f:3: the recorder lost events here":            change(`{"event":"gap","replica":1}`, "", ""),
+		"f:3: a raise has a level":                      change(proposeLine, "add", "raise"),
 		`f:3: the start event lacks its field "format"`: change(startLine, `"format":1,`, ""),
 		`f:3: unknown rule "fast"`:                      change(startLine, "paper", "fast"),
 		`f:3: unknown layer "tcp"`:                      change(startLine, "popuc", "tcp"),

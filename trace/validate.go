@@ -36,7 +36,10 @@ var fields = map[Kind]struct{ required, optional []string }{
 	Halt:        {nil, []string{"instance"}},
 }
 
-var changes = []string{"add", "admit", "remove", "raise", "rewind", "quota"}
+// gap is no step, but the mark that a recorder leaves where it could not go on.
+const gap Kind = "gap"
+
+var changes = []string{"add", "admit", "remove", "raise", "rewind", "quota", "observe", "promote", "demote", "move"}
 
 var phases = []string{"idle", "running", "deciding", "decided", "stopped"}
 
@@ -47,6 +50,8 @@ func (e *Event) Validate() error {
 	switch {
 	case e.Kind == "":
 		return errors.New(`the field "event" is missing`)
+	case e.Kind == gap:
+		return errors.New("the recorder lost events here, so the trace cannot be judged; begin new files")
 	case !known:
 		return fmt.Errorf("unknown event %.40q", e.Kind)
 	case e.Replica < 1:

@@ -72,7 +72,8 @@ func (l *life) admits(e *trace.Event) error {
 	newChange := func(b trace.Batch) bool {
 		return b.Change != nil && !slices.Contains([]string{"add", "admit", "remove"}, b.Change.Op)
 	}
-	isNew := isFounding(e.Kind) || e.Kind == trace.Ask || e.Kind == trace.Halt || len(e.Founders) > 0 ||
+	hasObserver := slices.ContainsFunc(e.Seats, func(s trace.Seat) bool { return s.Observer })
+	isNew := hasObserver || isFounding(e.Kind) || e.Kind == trace.Ask || e.Kind == trace.Halt || len(e.Founders) > 0 ||
 		e.Level != 0 || e.Stamp != 0 || e.Time != 0 || slices.ContainsFunc(e.Batches, newChange)
 	switch {
 	case isNew && !l.extended:
@@ -80,6 +81,8 @@ func (l *life) admits(e *trace.Event) error {
 			e.Kind, l.start.Format, l.start.Layer)
 	case l.extended && len(e.Seats) > 0 && e.Level == 0 && e.Kind != trace.Name:
 		return fmt.Errorf(`the %s event lacks its field "level", which format 2 has`, e.Kind)
+	case hasObserver && isFounding(e.Kind):
+		return errors.New("a founder cannot be an observer")
 	case e.Kind == trace.Deliver && len(e.Seats) == 0 && (e.Level != 0 || e.Time != 0):
 		return errors.New(`a deliver event has "level" and "time" only beside "seats"`)
 	}

@@ -119,6 +119,16 @@ func (m *module) seat(s trace.Seat) string {
 
 func (m *module) seats(seats []trace.Seat) string { return setOf(m, seats, m.seat) }
 
+func (m *module) observers(seats []trace.Seat) string {
+	var ids []int
+	for _, s := range seats {
+		if s.Observer {
+			ids = append(ids, s.ID)
+		}
+	}
+	return m.ids(ids)
+}
+
 func (m *module) marks(marks []trace.Mark) string {
 	return setOf(m, marks, func(k trace.Mark) string { return m.record("origin session seq", k.Origin, k.Session, k.Seq) })
 }
@@ -136,7 +146,7 @@ func (m *module) carried(c *carried) string {
 			m.record("id incarnation at session seq", p.seat.ID, quote(p.seat.Incarnation), at, p.session, p.seq))
 	}
 	sent := setOf(m, slices.SortedFunc(maps.Keys(c.sent), compareMarks), func(k trace.Mark) string { return m.batch(c.sent[k].Batch) })
-	ledger := m.record("seats marks", m.seats(c.ledger.seats), m.marks(c.ledger.marks))
+	ledger := m.record("seats observers marks", m.seats(c.ledger.seats), m.observers(c.ledger.seats), m.marks(c.ledger.marks))
 	time := "{}"
 	if c.ledger.time != nil {
 		high, low := splitMoment(*c.ledger.time)
@@ -207,8 +217,8 @@ func (m *module) fields(s *step) (names string, values []any) {
 	case trace.Start:
 		return "rule layer session seq", []any{quote(s.Rule), quote(s.Layer), s.resumes.Session, s.resumes.Seq}
 	case trace.Install:
-		return "cluster tail seats marks level",
-			[]any{quote(s.Cluster), quote(tailOf(s.Cluster)), m.seats(s.Seats), m.marks(s.Marks), levelOf(s.Event)}
+		return "cluster tail seats observers marks level",
+			[]any{quote(s.Cluster), quote(tailOf(s.Cluster)), m.seats(s.Seats), m.observers(s.Seats), m.marks(s.Marks), levelOf(s.Event)}
 	case trace.Name, trace.Found:
 		return "cluster seats level", []any{quote(s.Cluster), m.seats(s.Seats), s.Level}
 	case trace.Hear:
@@ -223,7 +233,7 @@ func (m *module) fields(s *step) (names string, values []any) {
 		by := setOf(m, s.Values, func(v string) string { return strconv.Itoa(proposerOf(v)) })
 		return "ballot quorum values by deferred", []any{s.Ballot, m.ids(s.Quorum), m.values(s, s.Values), by, m.ids(s.Deferred)}
 	case trace.Deliver:
-		return "seats level", []any{m.seats(s.Seats), levelOf(s.Event)}
+		return "seats observers level", []any{m.seats(s.Seats), m.observers(s.Seats), levelOf(s.Event)}
 	case trace.Ask, trace.Answer, trace.Read:
 		asker, upTo := 0, int64(0)
 		if s.query.asker != nil {

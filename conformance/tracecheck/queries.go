@@ -140,7 +140,7 @@ func (q *queries) early(instance uint64) entry {
 func (q *queries) suffice(ref queryRef, instance uint64, seats []trace.Seat) bool {
 	voters, heard := 0, 0
 	for _, seat := range seats {
-		if seat.Incarnation != "" {
+		if seat.Incarnation != "" && !seat.Observer {
 			voters++
 		}
 		if slices.ContainsFunc(q.held, func(a answered) bool { return a.covers(ref) && a.disk == seat && a.upTo < instance }) {
