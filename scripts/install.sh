@@ -76,6 +76,7 @@ find_missing() {
 			need haproxy haproxy
 			need openssl openssl
 			need systemd-analyze systemd
+			need promtool prometheus
 			;;
 		peers)
 			need etcd etcd-server
@@ -114,7 +115,7 @@ disable_services() {
 	for package in "${packages[@]}"; do
 		case $package in
 		etcd-server) "${root[@]}" systemctl disable etcd ;;
-		haproxy | redis-server) "${root[@]}" systemctl disable "$package" ;;
+		haproxy | redis-server | prometheus) "${root[@]}" systemctl disable "$package" ;;
 		esac
 	done
 }

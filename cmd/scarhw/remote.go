@@ -17,16 +17,20 @@ import (
 
 // remote is the flags of a command that talks to a replica's client port.
 type remote struct {
-	address string
-	access  admin.Access
-	useTLS  bool
-	files   settings.TLSFiles
+	address                         string
+	access                          admin.Access
+	password, adminPassword         settings.Passwords
+	passwordFile, adminPasswordFile string
+	useTLS                          bool
+	files                           settings.TLSFiles
 }
 
 func (r *remote) define(flags *flag.FlagSet) {
 	flags.StringVar(&r.address, "addr", "", "a replica's client port, its --listen, as `HOST:PORT` (required)")
-	flags.StringVar(&r.access.Password, "password", "", "the clients' password; other users can see a flag, so prefer SCARHW_PASSWORD or --password-file")
-	flags.String("password-file", "", "a `FILE` that holds the password")
+	flags.Var(&r.password, "password", "the clients' password, a `string`; other users can see a flag, so prefer SCARHW_PASSWORD or --password-file")
+	flags.StringVar(&r.passwordFile, "password-file", "", "a `FILE` that holds the password on its first line")
+	flags.Var(&r.adminPassword, "admin-password", "the admin's password, a `string`, which is then given in place of the clients'")
+	flags.StringVar(&r.adminPasswordFile, "admin-password-file", "", "a `FILE` that holds it on its first line")
 	flags.BoolVar(&r.useTLS, "tls", false, "connect with TLS; implied by --cacert and --cert")
 	flags.StringVar(&r.files.CA, "cacert", "", "the authority that signed the replica's certificate, as a PEM `FILE` (default: the system's)")
 	flags.StringVar(&r.files.Cert, "cert", "", "a client certificate, as a PEM `FILE`")
@@ -56,6 +60,10 @@ func withClient(flags *flag.FlagSet, run remoteFunc) runFunc {
 				return err
 			}
 		}
+		r.access.Password = r.password.List(r.passwordFile)[0]
+		if r.adminPassword != "" {
+			r.access.User, r.access.Password = "admin", r.adminPassword.List(r.adminPasswordFile)[0]
+		}
 		client := admin.NewClient(r.address, r.access)
 		defer client.Discard()
 		return r.advise(run(ctx, client, operands, stdout))
@@ -69,6 +77,8 @@ func (r *remote) advise(err error) error {
 	case err == nil, errors.Is(err, admin.ErrUnreachable):
 	case strings.HasPrefix(err.Error(), "NOAUTH"):
 		return fmt.Errorf("%s needs a password: give --password-file, --password or SCARHW_PASSWORD", r.address)
+	case strings.Contains(err.Error(), "NOPERM"):
+		return fmt.Errorf("%s keeps this for admins: give --admin-password-file, --admin-password or SCARHW_ADMIN_PASSWORD", r.address)
 	case r.access.TLS == nil && (broken || errors.Is(err, io.EOF)):
 		return fmt.Errorf("%s did not answer (%w); check that it is a client port, and give --tls if it has TLS", r.address, err)
 	}

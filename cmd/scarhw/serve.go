@@ -3,8 +3,14 @@ package main
 import (
 	"context"
 	"flag"
+	"fmt"
 	"io"
+	"os"
+	"os/signal"
+	"syscall"
+	"time"
 
+	"github.com/scarhw/scarhw/internal/logqueue"
 	"github.com/scarhw/scarhw/internal/server"
 )
 
@@ -15,9 +21,31 @@ func init() {
 func defineServe(flags *flag.FlagSet) runFunc {
 	config := defineServeFlags(flags)
 	return func(ctx context.Context, _ []string, _, stderr io.Writer) error {
-		if err := completeSettings(flags); err != nil {
-			return err
+		ignoreTerminal()
+		hangUps := make(chan os.Signal, 1)
+		signal.Notify(hangUps, syscall.SIGHUP)
+		config.Reload = hangUps
+		err := completeSettings(flags)
+		if err == nil {
+			err = server.Run(ctx, *config, stderr)
 		}
-		return server.Run(ctx, *config, stderr)
+		if err == nil {
+			return nil
+		}
+		printLastWords(stderr, err)
+		return exitStatus(exitNoVerdict)
+	}
+}
+
+// printLastWords gives up on a standard error that is stuck, so that the process ends and can be restarted.
+func printLastWords(stderr io.Writer, err error) {
+	printed := make(chan struct{})
+	go func() {
+		defer close(printed)
+		_, _ = fmt.Fprintf(stderr, "scarhw serve: %v\n", err)
+	}()
+	select {
+	case <-printed:
+	case <-time.After(2 * logqueue.Patience):
 	}
 }

@@ -36,6 +36,9 @@ func defineStatus(flags *flag.FlagSet) runFunc {
 
 func describeStatus(s admin.Status) string {
 	text := fmt.Sprintf("replica %d: %s\n", s.ID, s.Summary())
+	if t := s.Transfer; t != nil {
+		text += fmt.Sprintf("copying the state of replica %d: %.1f MiB in %.1fs\n", t.From, float64(t.Bytes)/(1<<20), t.Seconds)
+	}
 	if s.Cluster != "" {
 		text += fmt.Sprintf("cluster %s, instance %d, keys %d\n", s.Cluster, s.Instance, s.Keys)
 		text += describeLevel(s)

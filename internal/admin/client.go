@@ -18,8 +18,9 @@ import (
 
 // Access is how to reach a client port.
 type Access struct {
-	Password string
-	TLS      *tls.Config
+	// User is "admin" for the admin's password, and otherwise empty.
+	User, Password string
+	TLS            *tls.Config
 	// Timeout bounds each exchange.
 	Timeout time.Duration
 	// Dial defaults to the ordinary dialer.
@@ -39,7 +40,7 @@ var silenceLibrary = sync.OnceFunc(logging.Disable)
 func NewClient(address string, access Access) *Client {
 	silenceLibrary()
 	return &Client{redis.NewClient(&redis.Options{
-		Addr: address, Password: access.Password, Dialer: access.connect,
+		Addr: address, Username: access.User, Password: access.Password, Dialer: access.connect,
 		PoolSize: 1, MaxRetries: -1, DialerRetries: 1, Protocol: 2, DisableIdentity: true,
 		DialTimeout: access.Timeout, ReadTimeout: access.Timeout, WriteTimeout: access.Timeout, ContextTimeoutEnabled: true,
 		MaintNotificationsConfig: &maintnotifications.Config{Mode: maintnotifications.ModeDisabled},

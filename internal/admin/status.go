@@ -61,10 +61,20 @@ type Status struct {
 	Used  int64 `json:"usedBytes"`
 	Quota int64 `json:"quotaBytes"`
 
+	// Transfer is set while the replica copies a peer's state.
+	Transfer *Transfer `json:"transfer,omitempty"`
+
 	// Totals since the process started.
 	Suspicions uint64 `json:"suspicions"`
 	Recoveries uint64 `json:"recoveries"`
 	Transfers  uint64 `json:"transfers"`
+}
+
+// Transfer is how far a copy has come. Its whole size is not known beforehand.
+type Transfer struct {
+	From    int     `json:"from"`
+	Bytes   uint64  `json:"bytes"`
+	Seconds float64 `json:"seconds"`
 }
 
 // Member is one replica, as the one that was asked sees it.

@@ -77,6 +77,9 @@ func (s *server) status() admin.Status {
 	if r.Problem != nil {
 		status.Problem = r.Problem.Error()
 	}
+	if t := r.Transfer; t.From != 0 {
+		status.Transfer = &admin.Transfer{From: t.From, Bytes: t.Bytes, Seconds: t.Elapsed.Seconds()}
+	}
 	if r.Cluster != 0 {
 		status.Cluster = fmt.Sprintf("%016x", r.Cluster)
 	}

@@ -6,6 +6,7 @@ import (
 	"log/slog"
 	"maps"
 	"net"
+	"os"
 	"slices"
 	"strconv"
 	"strings"
@@ -30,10 +31,12 @@ type Config struct {
 	Move                     bool
 	MaxLevel                 int
 
-	Password, HTTPPassword string
-	ClientTLS, PeerTLS     settings.TLSFiles
-	HTTPTLS                bool
-	AllowUnauthenticated   Ports
+	Password, AdminPassword, HTTPPassword settings.Passwords
+	// These name the files that the passwords came from, if they did.
+	PasswordFile, AdminPasswordFile, HTTPPasswordFile string
+	ClientTLS, PeerTLS                                settings.TLSFiles
+	HTTPTLS                                           bool
+	AllowUnauthenticated                              Ports
 
 	MaxValue, MaxRequest, SnapshotAfter settings.Size
 	Quota                               settings.Size
@@ -41,6 +44,10 @@ type Config struct {
 
 	RequestTimeout, ShutdownTimeout  time.Duration
 	MinRoundTimeout, MaxRoundTimeout time.Duration
+
+	SlowRequest, UnhealthyAfter time.Duration
+	// Reload orders the files of passwords and certificates to be read at once.
+	Reload <-chan os.Signal
 
 	LogFormat string
 	LogLevel  slog.Level
@@ -182,6 +189,7 @@ func (c *Config) check() (err error) {
 		{c.SnapshotAfter < 1, "--snapshot-after must be above 0"},
 		{c.MaxConnections < 1, "--max-connections must be at least 1"},
 		{c.RequestTimeout <= 0, "--request-timeout must be above 0"},
+		{c.UnhealthyAfter < 0, "--unhealthy-after must not be negative"},
 		{c.ShutdownTimeout <= 0, "--shutdown-timeout must be above 0"},
 		{c.MinRoundTimeout <= 0 || c.MaxRoundTimeout < c.MinRoundTimeout, "--min-round-timeout must be above 0, and at most --max-round-timeout"},
 		{c.LogFormat != "text" && c.LogFormat != "json", fmt.Sprintf("--log-format is %q: want text or json", c.LogFormat)},

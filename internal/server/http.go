@@ -1,9 +1,8 @@
 package server
 
 import (
+	"cmp"
 	"context"
-	"crypto/sha256"
-	"crypto/subtle"
 	"errors"
 	"fmt"
 	"log/slog"
@@ -12,12 +11,14 @@ import (
 	"time"
 
 	"github.com/prometheus/client_golang/prometheus/promhttp"
+
+	"github.com/scarhw/scarhw/internal/password"
+	"github.com/scarhw/scarhw/replica"
 )
 
 const (
 	httpTimeout        = 10 * time.Second
 	maxHTTPHeaderBytes = 16 << 10
-	maxHTTPConnections = 256
 	maxScrapes         = 8
 	readyTimeout       = time.Second
 )
@@ -28,19 +29,33 @@ func (s *server) newHTTP() *http.Server {
 	routes.Handle("GET /healthz", probe(s.healthy))
 	routes.Handle("GET /readyz", probe(s.ready))
 	return &http.Server{
-		Handler:     requirePassword(s.config.HTTPPassword, routes),
+		Handler:     requireOneOf(s.credentials.http, routes),
+		ConnState:   new(httpLobby).follow,
 		ReadTimeout: httpTimeout, WriteTimeout: httpTimeout, MaxHeaderBytes: maxHTTPHeaderBytes,
 		ErrorLog: slog.NewLogLogger(s.log.Handler(), slog.LevelDebug),
 	}
 }
 
 // healthy fails only where waiting cannot help. A restart brings no quorum back.
-func (s *server) healthy(context.Context) error { return s.replica.Err() }
+func (s *server) healthy(context.Context) error {
+	return cmp.Or(s.replica.Err(), s.stuckFor(s.config.UnhealthyAfter))
+}
+
+// stuckFor needs no lock that a stuck replica could hold. A limit of 0 is none.
+func (s *server) stuckFor(limit time.Duration) error {
+	if busy := s.replica.Busy(); limit > 0 && busy > limit {
+		return fmt.Errorf("%w: one step has taken %v", replica.ErrStalled, busy.Round(time.Millisecond))
+	}
+	return nil
+}
 
 // ready makes a linearizable read, as a client would.
 func (s *server) ready(ctx context.Context) error {
 	if s.stopping.Load() {
 		return errors.New("shutting down")
+	}
+	if err := s.stuckFor(readyTimeout); err != nil {
+		return err
 	}
 	if problem := s.replica.Status().Problem; problem != nil {
 		return problem
@@ -60,17 +75,16 @@ func probe(check func(context.Context) error) http.HandlerFunc {
 	}
 }
 
-func requirePassword(password string, next http.Handler) http.Handler {
-	if password == "" {
+func requireOneOf(passwords password.Source, next http.Handler) http.Handler {
+	if passwords == nil {
 		return next
 	}
-	want := sha256.Sum256([]byte(password)) // so that not even its length shows in the timing
 	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
 		given, isBearer := strings.CutPrefix(r.Header.Get("Authorization"), "Bearer ")
 		if !isBearer {
 			_, given, _ = r.BasicAuth()
 		}
-		if got := sha256.Sum256([]byte(given)); subtle.ConstantTimeCompare(got[:], want[:]) != 1 {
+		if !password.Matches(given, passwords) {
 			w.Header().Set("WWW-Authenticate", `Basic realm="scarhw"`)
 			http.Error(w, "this port needs its --http-password", http.StatusUnauthorized)
 			return

@@ -17,10 +17,11 @@ import (
 	"sync/atomic"
 	"time"
 
-	"golang.org/x/net/netutil"
 	"golang.org/x/sync/errgroup"
 
 	"github.com/scarhw/scarhw/internal/beat"
+	"github.com/scarhw/scarhw/internal/descriptors"
+	"github.com/scarhw/scarhw/internal/logqueue"
 	"github.com/scarhw/scarhw/replica"
 	"github.com/scarhw/scarhw/store"
 )
@@ -31,6 +32,8 @@ const (
 	watchEvery      = 200 * time.Millisecond
 	// A problem that lasts is logged again this often.
 	remindEvery = 10 * time.Second
+	// After this many changes of state in quick succession, one is logged in each remindEvery.
+	stateBurst = 10
 )
 
 type server struct {
@@ -38,13 +41,15 @@ type server struct {
 	log     *slog.Logger
 	version string
 
-	clientTLS *tls.Config
-	service   *service
-	zooKeeper *zooKeeper
-	replica   *replica.Replica
-	store     *store.Server
-	backups   backups
-	stopping  atomic.Bool
+	credentials *credentials
+	latencies   *latencies
+	slowLog     *store.SlowLog
+	service     *service
+	zooKeeper   *zooKeeper
+	replica     *replica.Replica
+	store       *store.Server
+	backups     backups
+	stopping    atomic.Bool
 }
 
 // Run serves until ctx ends or the replica fails, and then shuts down cleanly.
@@ -56,12 +61,11 @@ func Run(ctx context.Context, config Config, logs io.Writer) (err error) {
 		return err
 	}
 	config.fitMemory()
-	logger := config.newLogger(logs)
-	s := &server{config: config, log: logger.With("replica", config.ID), version: version()}
-	if config.ClientTLS.Given() {
-		if s.clientTLS, err = config.ClientTLS.Load(); err != nil {
-			return fmt.Errorf("TLS for clients: %w", err)
-		}
+	logger := logqueue.Wrap(config.newLogger(logs))
+	defer logqueue.Flush(logger)
+	s := &server{config: config, log: logger.With("replica", config.ID), version: version(), latencies: newLatencies(), slowLog: store.NewSlowLog(config.SlowRequest)}
+	if s.credentials, err = config.loadCredentials(); err != nil {
+		return err
 	}
 	if s.service, err = config.openService(ctx, s.log); err != nil {
 		return err
@@ -73,7 +77,7 @@ func Run(ctx context.Context, config Config, logs io.Writer) (err error) {
 		return err
 	}
 	// The directory comes before the ports, so that a second process is told the real reason.
-	if s.replica, err = config.openReplica(s.service, logger); err != nil {
+	if s.replica, err = s.openReplica(logger); err != nil {
 		return err
 	}
 	if err = errors.Join(s.serve(ctx), s.replica.Close()); err == nil {
@@ -97,7 +101,8 @@ func version() string {
 	return "unknown"
 }
 
-func (c *Config) openReplica(service *service, logger *slog.Logger) (_ *replica.Replica, err error) {
+func (s *server) openReplica(logger *slog.Logger) (*replica.Replica, error) {
+	c, service := &s.config, s.service
 	config := replica.Config{
 		ID: c.ID, Peers: c.Peers, Bind: c.PeerListen, TCPOnly: c.TCPOnly, Insecure: slices.Contains(c.AllowUnauthenticated, peerPort),
 		Kind: service.kind, Backend: service.backend, Founding: foundings[c.Founding], MaxLevel: c.MaxLevel, Move: c.Move,
@@ -105,10 +110,9 @@ func (c *Config) openReplica(service *service, logger *slog.Logger) (_ *replica.
 		Quota: int64(c.Quota), MaxPendingBytes: c.maxPendingBytes(),
 		CallTimeout: c.RequestTimeout, MinTimeout: c.MinRoundTimeout, MaxTimeout: c.MaxRoundTimeout, TraceFile: c.Trace, Logger: logger,
 	}
-	if c.PeerTLS.Given() {
-		if config.TLS, err = c.PeerTLS.Load(); err != nil {
-			return nil, fmt.Errorf("TLS for peers: %w", err)
-		}
+	config.ObserveSync = func(took time.Duration) { s.latencies.sync.observe(1, took) }
+	if peers := s.credentials.peerTLS; peers != nil {
+		config.TLS = peers.current.Load().config
 	}
 	return replica.Open(config, service.machine)
 }
@@ -117,7 +121,8 @@ func (s *server) serve(ctx context.Context) (err error) {
 	c := &s.config
 	s.backups = backups{write: s.replica.Backup, open: map[string]*backup{}}
 	s.store, err = s.service.newStore(s.replica, store.Options{
-		Password: c.Password, TLS: s.clientTLS, AllowUnauthenticated: slices.Contains(c.AllowUnauthenticated, clientPort),
+		Passwords: s.credentials.client, AdminPasswords: s.credentials.admin, Observer: s.latencies.redis, SlowLog: s.slowLog,
+		TLS: s.credentials.clientTLS.forServer(), AllowUnauthenticated: slices.Contains(c.AllowUnauthenticated, clientPort),
 		Room: s.room, Quota: func() (used, quota int64) { return s.zooKeeper.machine.Used(), s.quota() },
 		MaxValueBytes: int(c.MaxValue), MaxRequestBytes: int(c.MaxRequest), MaxConnections: c.MaxConnections,
 		Admin: s.administer, Version: s.version, Logger: s.log,
@@ -127,6 +132,10 @@ func (s *server) serve(ctx context.Context) (err error) {
 	}
 	web := s.newHTTP()
 	serving, ctx := errgroup.WithContext(ctx)
+	if peers := s.credentials.peerTLS; peers != nil {
+		peers.tellReplica = s.replica.SetTLS
+	}
+	go s.credentials.keepCurrent(ctx, c.Reload, s.log)
 	if err = s.listen(serving, web); err == nil {
 		err = s.watch(ctx)
 	}
@@ -153,8 +162,8 @@ func (s *server) listen(serving *errgroup.Group, web *http.Server) error {
 			return fmt.Errorf("--http: %w", err)
 		}
 		addresses = append(addresses, "http", listener.Addr().String())
-		if listener = netutil.LimitListener(listener, maxHTTPConnections); c.HTTPTLS {
-			listener = tls.NewListener(listener, s.clientTLS)
+		if c.HTTPTLS {
+			listener = tls.NewListener(listener, s.credentials.clientTLS.forServer())
 		}
 		serving.Go(func() error {
 			if err := web.Serve(listener); !errors.Is(err, http.ErrServerClosed) {
@@ -164,6 +173,9 @@ func (s *server) listen(serving *errgroup.Group, web *http.Server) error {
 		})
 	}
 	s.log.Info("listening", addresses...)
+	if room := descriptors.ForClients(); room < c.MaxConnections {
+		s.log.Warn("the limit on open files leaves room for fewer clients than --max-connections", "clients", room, "open_files", descriptors.Limit())
+	}
 	return nil
 }
 
@@ -172,6 +184,8 @@ func (s *server) listen(serving *errgroup.Group, web *http.Server) error {
 func (s *server) watch(ctx context.Context) error {
 	var told string
 	var toldAt time.Time
+	changes := pacer{burst: stateBurst, every: remindEvery}
+	var refusals refusalWatch
 	for {
 		select {
 		case <-ctx.Done():
@@ -181,16 +195,59 @@ func (s *server) watch(ctx context.Context) error {
 		if err := s.replica.Err(); errors.Is(err, replica.ErrClosed) {
 			return err
 		}
+		refusals.report(s)
 		status := s.status()
 		if string(status.State) == told && (status.Problem == "" || time.Since(toldAt) < remindEvery) {
 			continue
 		}
-		if told, toldAt = string(status.State), time.Now(); status.Problem == "" {
+		if string(status.State) != told && !changes.allows(time.Now()) {
+			continue
+		}
+		told, toldAt = string(status.State), time.Now()
+		if status.Problem == "" {
 			s.log.Info("serving", "cluster", status.Cluster, "instance", status.Instance)
 		} else {
 			s.log.Warn("not serving", "state", told, "reason", status.Problem)
 		}
 	}
+}
+
+// pacer allows a burst of events, and from then on one in each period.
+type pacer struct {
+	burst int
+	every time.Duration
+	// rested is when the whole burst is allowed again.
+	rested time.Time
+}
+
+func (p *pacer) allows(now time.Time) bool {
+	owed := max(p.rested.Sub(now), 0) + p.every
+	if owed > time.Duration(p.burst)*p.every {
+		return false
+	}
+	p.rested = now.Add(owed)
+	return true
+}
+
+// refusalWatch logs that clients are turned away, since ZooKeeper's protocol cannot tell them why.
+type refusalWatch struct {
+	told     uint64
+	lookedAt time.Time
+}
+
+func (w *refusalWatch) report(s *server) {
+	if time.Since(w.lookedAt) < remindEvery {
+		return
+	}
+	w.lookedAt = time.Now()
+	refused := s.store.Stats().ConnectionsRefused
+	if front := s.zooKeeper.front; front != nil {
+		refused += front.Stats().ConnectionsRefused
+	}
+	if refused > w.told {
+		s.log.Warn("refused clients past the limit", "count", refused-w.told, "max_connections", s.config.MaxConnections, "room_in_open_files", descriptors.ForClients())
+	}
+	w.told = refused
 }
 
 // drain answers the requests that are under way.

@@ -11,6 +11,7 @@ import (
 	"testing/synctest"
 	"time"
 
+	"github.com/scarhw/scarhw/internal/password"
 	"github.com/scarhw/scarhw/internal/settings"
 )
 
@@ -55,7 +56,7 @@ func TestBearerToken(t *testing.T) {
 	for header, want := range map[string]int{"Bearer right": http.StatusNotFound, "Bearer wrong": http.StatusUnauthorized, "right": http.StatusUnauthorized} {
 		request, response := httptest.NewRequest(http.MethodGet, "/", nil), httptest.NewRecorder()
 		request.Header.Set("Authorization", header)
-		if requirePassword("right", http.NotFoundHandler()).ServeHTTP(response, request); response.Code != want {
+		if requireOneOf(password.Fixed("right"), http.NotFoundHandler()).ServeHTTP(response, request); response.Code != want {
 			t.Errorf("%q got %d, not %d", header, response.Code, want)
 		}
 	}

@@ -12,6 +12,7 @@ import (
 
 	"golang.org/x/sync/errgroup"
 
+	"github.com/scarhw/scarhw/internal/settings"
 	"github.com/scarhw/scarhw/store/zookeeper"
 )
 
@@ -20,7 +21,8 @@ const leastZooKeeperCommand = 2 << 20
 
 // ZooKeeperConfig is the settings of the ZooKeeper port.
 type ZooKeeperConfig struct {
-	Listen, Password                     string
+	Listen, PasswordFile                 string
+	Password                             settings.Passwords
 	TLS                                  bool
 	MinSessionTimeout, MaxSessionTimeout time.Duration
 }
@@ -71,12 +73,13 @@ func (z *zooKeeper) listen(s *server, serving *errgroup.Group) (_ []any, err err
 		return nil, nil
 	}
 	options := zookeeper.Options{
-		Password: c.Password, AllowUnauthenticated: slices.Contains(s.config.AllowUnauthenticated, zooKeeperPort),
+		Passwords: s.credentials.zooKeeper, AllowUnauthenticated: slices.Contains(s.config.AllowUnauthenticated, zooKeeperPort),
 		MinSessionTimeout: c.MinSessionTimeout, MaxSessionTimeout: c.MaxSessionTimeout,
 		MaxConnections: s.config.MaxConnections, Version: s.version, Logger: s.log,
+		Observer: s.latencies.zooKeeper, SlowLog: s.slowLog,
 	}
 	if c.TLS {
-		options.TLS = s.clientTLS
+		options.TLS = s.credentials.clientTLS.forServer()
 	}
 	if z.front, err = zookeeper.NewServer(s.replica, z.machine, options); err != nil {
 		return nil, err

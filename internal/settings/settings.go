@@ -127,9 +127,14 @@ func readSecrets(flags *flag.FlagSet) (err error) {
 
 func readSecret(secret flag.Value, path string) error {
 	text, err := ReadText(path)
-	switch text = strings.TrimSpace(text); {
-	case err != nil:
+	if err != nil {
 		return err
+	}
+	if passwords, rotates := secret.(*Passwords); rotates {
+		*passwords, err = ParsePasswords(path, text)
+		return err
+	}
+	switch text = strings.TrimSpace(text); {
 	case text == "":
 		return fmt.Errorf("%s is empty", path)
 	case strings.Contains(text, "\n"):

@@ -15,14 +15,17 @@ func (f TLSFiles) Given() bool { return f != TLSFiles{} }
 
 // Load returns a configuration that shows Cert. If there is a CA, the other end
 // must show a certificate that it signed, whether it is a server or a client.
-func (f TLSFiles) Load() (*tls.Config, error) {
+func (f TLSFiles) Load() (*tls.Config, error) { return f.Parse(ReadText) }
+
+// Parse is Load with another way to a file's text.
+func (f TLSFiles) Parse(read func(path string) (string, error)) (*tls.Config, error) {
 	config := &tls.Config{MinVersion: tls.VersionTLS12}
 	if (f.Cert == "") != (f.Key == "") {
 		return nil, errors.New("a certificate and its key must be given together")
 	}
 	if f.Cert != "" {
-		cert, certErr := ReadText(f.Cert)
-		key, keyErr := ReadText(f.Key)
+		cert, certErr := read(f.Cert)
+		key, keyErr := read(f.Key)
 		if err := errors.Join(certErr, keyErr); err != nil {
 			return nil, err
 		}
@@ -33,7 +36,7 @@ func (f TLSFiles) Load() (*tls.Config, error) {
 		config.Certificates = []tls.Certificate{pair}
 	}
 	if f.CA != "" {
-		text, err := ReadText(f.CA)
+		text, err := read(f.CA)
 		if err != nil {
 			return nil, err
 		}
