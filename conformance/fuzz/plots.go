@@ -14,7 +14,7 @@ var weightedSizes = []int{3, 3, 3, 3, 3, 3, 3, 1, 1, 2, 2, 4, 4, 4, 5, 5, 5, 6, 
 
 var machineKinds = []sim.FaultKind{
 	sim.Skew, sim.Skew, sim.Echo, sim.Restart, sim.SlowDisk, sim.FailSync, sim.Fill,
-	sim.Flip, sim.RollBack, sim.OldDisk, sim.Diverge, sim.Readd, sim.Rewind,
+	sim.Flip, sim.RollBack, sim.OldDisk, sim.Diverge, sim.Readd, sim.Rewind, sim.Observe, sim.Demote, sim.Promote, sim.Move,
 }
 
 // wholeSchedules adds to [Schedules] the faults of disks, clocks and operators, and a plot.

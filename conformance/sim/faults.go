@@ -20,7 +20,7 @@ func (w *world) inject(f Fault) {
 		link := &linkFault{f.Kind, who, setOf(f.Whom), f.Percent}
 		w.network = append(w.network, link)
 		end(func() { w.network = slices.DeleteFunc(w.network, func(l *linkFault) bool { return l == link }) })
-	case f.Kind == Add || f.Kind == Remove || f.Kind == Readd:
+	case slices.Contains(changeKinds, f.Kind):
 		w.beginChange(f)
 	case f.Kind == Rewind:
 		if p := w.anyServing(who); p != nil {

@@ -2,6 +2,7 @@ package sim
 
 import (
 	"errors"
+	"fmt"
 	"time"
 
 	"github.com/scarhw/scarhw/popuc"
@@ -13,9 +14,10 @@ const supervisorPause = 5 * time.Millisecond
 
 // host is one machine, and the settings that its replica is started with.
 type host struct {
-	w     *world
-	id    popuc.ID
-	peers popuc.Set
+	w       *world
+	id      popuc.ID
+	peers   popuc.Set
+	address string
 	// shelf is the disk that was last taken out.
 	disk, shelf *disk
 	clock       clock
@@ -33,7 +35,7 @@ type host struct {
 
 func (w *world) addHost(id popuc.ID, peers popuc.Set) *host {
 	h := &host{
-		w: w, id: id, peers: peers, clock: clock{percent: 100, since: w.now, offset: w.upTo(time.Millisecond)},
+		w: w, id: id, peers: peers, address: addressOf(id, 0), clock: clock{percent: 100, since: w.now, offset: w.upTo(time.Millisecond)},
 		segmentSize: 1 << (10 + w.random.IntN(5)), snapshotAfter: 1 << (12 + w.random.IntN(6)),
 		callTimeout: 20 * time.Millisecond << w.random.IntN(5),
 	}
@@ -41,9 +43,24 @@ func (w *world) addHost(id popuc.ID, peers popuc.Set) *host {
 		h.maxPending = 4
 	}
 	h.disk = h.newDisk()
-	w.hosts[id], w.ids, w.addresses[address(id)] = h, w.ids.With(id), h
+	w.hosts[id], w.ids, w.addresses[h.address] = h, w.ids.With(id), h
 	w.after(w.upTo(time.Millisecond), h.start)
 	return h
+}
+
+// addressOf is the first address of a replica, or with another number a later one.
+func addressOf(id popuc.ID, number int) string { return fmt.Sprintf("host-%d:%d", id, 7000+number) }
+
+// follow restarts a member at the address that a view has for it, if that is another.
+func (h *host) follow(v *view) {
+	address := v.member(h.id).Address
+	if address == "" || address == h.address {
+		return
+	}
+	h.restartIn(h.w.upTo(supervisorPause))
+	h.w.result.Moves++
+	delete(h.w.addresses, h.address)
+	h.address, h.w.addresses[address] = address, h
 }
 
 func (h *host) start() {

@@ -121,10 +121,10 @@ func (p *process) shouldKnowOf(holder *process) bool {
 	v := &holder.view
 	founders := popuc.FirstN(p.w.Replicas)
 	// A cluster that rose from the first level does not know its founders.
-	callsDeparted := !p.w.FirstLevel && p.id == 1 && v.members.Intersect(founders).Empty()
+	callsDeparted := !p.w.FirstLevel && p.address == addressOf(1, 0) && v.members.Intersect(founders).Empty()
 	// That is time for a dial that has backed off, and then a status.
 	since := p.w.now - ping - statusInterval - 2*time.Millisecond
-	return v.members.Has(holder.id) && (v.members.Has(p.id) || callsDeparted) && v.at < since && p.inReach(holder, since)
+	return v.members.Has(holder.id) && (v.member(p.id).Address == p.address || callsDeparted) && v.at < since && p.inReach(holder, since)
 }
 
 // noteView takes note of a view that is on the replica's disk.

@@ -24,9 +24,14 @@ type operator struct {
 }
 
 type change struct {
-	add bool
-	id  popuc.ID
+	kind FaultKind
+	id   popuc.ID
 }
+
+var (
+	changeKinds = []FaultKind{Add, Remove, Readd, Observe, Demote, Promote, Move}
+	opposites   = map[FaultKind]FaultKind{Add: Remove, Observe: Remove, Remove: Add}
+)
 
 // observeMembers demands that the membership and the level change only as they were allowed to.
 func (w *world) observeMembers(p *process) {
@@ -38,9 +43,19 @@ func (w *world) observeMembers(p *process) {
 	if old.Instance == 0 {
 		old.members = popuc.FirstN(w.Replicas)
 	}
-	for id := range v.members.Minus(old.members).Union(old.members.Minus(v.members)).All() {
+	for id := range v.members.Minus(old.members).All() {
 		w.result.Changes++
-		w.owe(change{v.members.Has(id), id}, -1)
+		w.owe(change{Add, id}, -1)
+	}
+	for id := range old.members.Minus(v.members).All() {
+		w.result.Changes++
+		w.owe(change{Remove, id}, -1)
+	}
+	w.result.Observers += v.observers.Minus(old.observers).Len()
+	for id := range v.members.All() {
+		if h := w.hosts[id]; v.member(id).Address != h.address {
+			w.after(w.upTo(statusInterval), func() { h.follow(&w.operator.newest) })
+		}
 	}
 	if v.Level <= max(old.Level, 1) {
 		return
@@ -59,9 +74,12 @@ func (w *world) owe(c change, count int) {
 	if w.operator.owed == nil {
 		w.operator.owed = map[change]int{}
 	}
+	if c.kind == Observe {
+		c.kind = Add
+	}
 	w.operator.owed[c] += count
 	if w.operator.owed[c] < 0 {
-		w.unsafe("the change %+v took effect, and nobody asked for it but those who were refused", c)
+		w.unsafe("the change %v took effect, and nobody asked for it but those who were refused", c)
 	}
 }
 
@@ -105,28 +123,46 @@ func (w *world) anyServing(among popuc.Set) *process {
 }
 
 func (w *world) beginChange(f Fault) {
-	members, who := w.operator.newest.members, setOf(f.Who)
-	fresh, former := popuc.ID(w.ids.Len()+1), w.ids.Minus(members)
-	switch {
-	case members.Empty():
-	case f.Kind == Add && fresh.Valid():
-		w.addHost(fresh, members.With(fresh))
-		w.pursue(change{true, fresh}, changeTries)
-	case f.Kind == Remove && !who.Intersect(members).Empty():
-		id := popuc.ID(who.Intersect(members).Ints()[0])
-		w.operator.removed = w.operator.removed.With(id)
-		w.pursue(change{false, id}, changeTries)
-	case f.Kind == Readd && !former.Empty():
-		h := w.pick(former)
-		h.restartIn(f.For)
-		h.firstLevel = false
-		if f.Percent%2 == 0 {
-			h.changeDisk(h.newDisk())
+	v := &w.operator.newest
+	among := setOf(f.Who).Intersect(v.members)
+	switch fresh := popuc.ID(w.ids.Len() + 1); {
+	case v.members.Empty():
+		return
+	case f.Kind == Add || f.Kind == Observe:
+		if fresh.Valid() {
+			w.addHost(fresh, v.members.With(fresh))
+			w.pursue(change{f.Kind, fresh}, changeTries)
 		}
-		if f.Percent%3 != 0 {
-			h.peers = members.With(h.id)
-		}
-		w.pursue(change{true, h.id}, changeTries)
+		return
+	case f.Kind == Readd:
+		among = w.ids.Minus(v.members)
+	case f.Kind == Promote:
+		among = v.observers
+	case f.Kind == Demote:
+		among = among.Intersect(v.voters)
+	}
+	if among.Empty() {
+		return
+	}
+	c := change{f.Kind, popuc.ID(among.Ints()[0])}
+	if f.Kind == Readd {
+		c.kind = Add
+		w.hosts[c.id].rejoin(f)
+	} else if f.Kind == Remove {
+		w.operator.removed = w.operator.removed.With(c.id)
+	}
+	w.pursue(c, changeTries)
+}
+
+// rejoin restarts a former member, with or without its disk and its old list of peers.
+func (h *host) rejoin(f Fault) {
+	h.restartIn(f.For)
+	h.firstLevel = false
+	if f.Percent%2 == 0 {
+		h.changeDisk(h.newDisk())
+	}
+	if f.Percent%3 != 0 {
+		h.peers = h.w.operator.newest.members.With(h.id)
 	}
 }
 
@@ -152,21 +188,29 @@ func (w *world) pursue(c change, tries int) {
 }
 
 func (p *process) change(ctx context.Context, c change) (err error) {
-	w := p.w
-	if c.add {
-		err = p.replica.AddMember(ctx, int(c.id), address(c.id))
-	} else {
-		err = p.replica.RemoveMember(ctx, int(c.id))
-	}
-	switch p.outcomeOf(err) {
-	case notApplied:
-		w.owe(c, -1)
-	case succeeded:
-		_, mayBeUndone := w.operator.owed[change{!c.add, c.id}]
-		if members := p.look().members; members.Has(c.id) != c.add && !mayBeUndone {
-			w.unsafe("replica %d reports the change %+v as done, and its members are %v", p.id, c, members)
-		}
+	w, r, id, address := p.w, p.replica, int(c.id), p.w.hosts[c.id].address
+	switch c.kind {
+	case Add:
+		err = r.AddMember(ctx, id, address)
+	case Observe:
+		err = r.AddObserver(ctx, id, address)
+	case Remove:
+		err = r.RemoveMember(ctx, id)
+	case Promote:
+		err = r.PromoteMember(ctx, id)
+	case Demote:
+		err = r.DemoteMember(ctx, id)
 	default:
+		err = r.UpdateMember(ctx, id, addressOf(c.id, 1+w.random.IntN(2)))
+	}
+	told := p.outcomeOf(err)
+	if told == notApplied {
+		w.owe(c, -1)
+	}
+	opposite, undoable := opposites[c.kind]
+	_, mayBeUndone := w.operator.owed[change{opposite, c.id}]
+	if v := p.look(); told == succeeded && undoable && !mayBeUndone && v.members.Has(c.id) == (c.kind == Remove) {
+		w.unsafe("replica %d reports the change %v as done, and its members are %v", p.id, c, v.members)
 	}
 	return err
 }

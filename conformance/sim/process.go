@@ -3,7 +3,6 @@ package sim
 import (
 	"context"
 	"errors"
-	"fmt"
 	"log/slog"
 	"time"
 
@@ -61,8 +60,8 @@ type process struct {
 // view is a status of the protocol, whose members hold from its instance on.
 type view struct {
 	poptob.Status
-	members, voters popuc.Set
-	at              time.Duration
+	members, voters, observers popuc.Set
+	at                         time.Duration
 }
 
 func (p *process) look() view {
@@ -72,17 +71,26 @@ func (p *process) look() view {
 		if m.Incarnation != 0 {
 			v.voters = v.voters.With(m.ID)
 		}
+		if m.Observer {
+			v.observers = v.observers.With(m.ID)
+		}
 	}
 	return v
 }
 
-func (v *view) seats(id popuc.ID, incarnation uint64) bool {
+// member is the zero Member if there is none with that id.
+func (v *view) member(id popuc.ID) poptob.Member {
 	for _, m := range v.Members {
 		if m.ID == id {
-			return m.Incarnation == incarnation
+			return m
 		}
 	}
-	return false
+	return poptob.Member{}
+}
+
+// seats reports whether a disk has a vote.
+func (v *view) seats(id popuc.ID, incarnation uint64) bool {
+	return v.voters.Has(id) && v.member(id).Incarnation == incarnation
 }
 
 func (h *host) newProcess() *process {
@@ -96,7 +104,7 @@ func (h *host) newProcess() *process {
 		SnapshotAfter: h.snapshotAfter, CallTimeout: haste * h.callTimeout, MaxPending: h.maxPending,
 	}
 	for id := range h.peers.All() {
-		p.config.Peers[int(id)] = address(id)
+		p.config.Peers[int(id)] = w.hosts[id].address
 	}
 	if h.firstLevel {
 		p.config.MaxLevel = 1
@@ -106,8 +114,6 @@ func (h *host) newProcess() *process {
 	}
 	return p
 }
-
-func address(id popuc.ID) string { return fmt.Sprintf("host-%d:7000", id) }
 
 // main is what a server does: it opens the replica, and notices when that stops serving.
 func (p *process) main() {

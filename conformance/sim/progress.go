@@ -128,11 +128,14 @@ func (w *world) settled() bool {
 	v := w.furthest()
 	settled, level := v.Cluster != 0, poptob.TopLevel
 	for id := range v.members.All() {
-		h, p := w.hosts[id], w.hosts[id].life
+		h := w.hosts[id]
+		h.follow(v)
+		p := h.life
 		if p != nil && p.replica != nil && errors.Is(p.replica.Err(), replica.ErrRemoved) && w.now > p.began+statusInterval {
 			p.close(0)
 		}
-		settled = settled && p.serving() && p.sound() && p.doubtedAt == 0 && v.seats(id, p.voter.incarnation) && v.sameSeats(&p.view)
+		settled = settled && p.serving() && p.sound() && p.doubtedAt == 0 && v.sameSeats(&p.view) &&
+			(v.seats(id, p.voter.incarnation) || p.view.Observing)
 		if h.firstLevel {
 			level = 1
 		}
@@ -141,17 +144,22 @@ func (w *world) settled() bool {
 }
 
 func (v *view) sameSeats(o *view) bool {
-	return slices.EqualFunc(v.Members, o.Members, func(a, b poptob.Member) bool { return a.ID == b.ID && a.Incarnation == b.Incarnation })
+	return slices.EqualFunc(v.Members, o.Members, func(a, b poptob.Member) bool {
+		return a.ID == b.ID && a.Incarnation == b.Incarnation && a.Observer == b.Observer && a.Address == b.Address
+	})
 }
 
-// healQuorum picks a bare quorum, and gives every other replica a fault that stays.
+// healQuorum picks a bare quorum and any one observer, and gives every other replica a fault that stays.
 func (w *world) healQuorum() (healed popuc.Set) {
-	members := w.furthest().members
+	v := w.furthest()
 	if w.PaperRule {
-		return members
+		return v.members
 	}
-	for healed.Len() < members.Quorum() {
-		healed = healed.With(w.pick(members.Minus(healed)).id)
+	for healed.Len() < v.voters.Quorum() {
+		healed = healed.With(w.pick(v.voters.Minus(healed)).id)
+	}
+	if !v.observers.Empty() {
+		healed = healed.With(w.pick(v.observers).id)
 	}
 	for id := range w.ids.Minus(healed).All() {
 		h, one := w.hosts[id], popuc.SetOf(id)

@@ -49,6 +49,10 @@ const (
 	Diverge  FaultKind = "diverge"   // changes the state machine without a command; all of Who alike if Percent is even
 	Readd    FaultKind = "readd"     // adds a removed member again; with a new disk if Percent is even
 	Rewind   FaultKind = "rewind"    // resets the agreed time
+	Observe  FaultKind = "observe"   // adds one new member as an observer
+	Demote   FaultKind = "demote"    // makes the first voter of Who an observer
+	Promote  FaultKind = "promote"   // gives an observer a vote
+	Move     FaultKind = "move"      // gives the first of Who a new address, at which it is restarted once that shows
 )
 
 // Moment is what a crash waits for, so that it strikes where it does most harm.
@@ -70,6 +74,7 @@ var Moments = []Moment{UponVote, UponRoll, UponSnapshot, UponInstall, UponOpen}
 var FaultKinds = []FaultKind{
 	Omit, Delay, Duplicate, Pause, Drift, Kill, PowerLoss, Compact, Wipe, Add, Remove,
 	Echo, Skew, Restart, Upgrade, SlowDisk, FailSync, Fill, Flip, RollBack, OldDisk, Diverge, Readd, Rewind,
+	Observe, Demote, Promote, Move,
 }
 
 // Fault lasts from At for For. An empty Who or Whom is everyone.
