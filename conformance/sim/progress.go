@@ -134,6 +134,10 @@ func (w *world) settled() bool {
 		if p != nil && p.replica != nil && errors.Is(p.replica.Err(), replica.ErrRemoved) && w.now > p.began+statusInterval {
 			p.close(0)
 		}
+		// States are compared only after an instance, and an idle cluster runs none.
+		if p.serving() && p.machine.taint != 0 && w.now%(5*statusInterval) == 0 {
+			p.call(0, p.write)
+		}
 		settled = settled && p.serving() && p.sound() && p.doubtedAt == 0 && v.sameSeats(&p.view) &&
 			(v.seats(id, p.voter.incarnation) || p.view.Observing)
 		if h.firstLevel {
