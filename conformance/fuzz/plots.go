@@ -10,7 +10,7 @@ import (
 )
 
 // A cluster's cost grows with the square of its size, and most faults need no more than five.
-var weightedSizes = []int{3, 3, 3, 3, 3, 3, 3, 1, 1, 2, 2, 4, 4, 4, 5, 5, 5, 6, 7, 8, 9}
+var weightedSizes = []int{3, 3, 3, 3, 3, 3, 3, 3, 3, 3, 3, 3, 1, 1, 1, 2, 2, 2, 4, 4, 4, 4, 5, 5, 5, 5, 6, 7, 8, 9}
 
 var machineKinds = []sim.FaultKind{
 	sim.Skew, sim.Skew, sim.Echo, sim.Restart, sim.SlowDisk, sim.FailSync, sim.Fill,
@@ -25,7 +25,7 @@ func wholeSchedules(replicas int) *rapid.Generator[sim.Schedule] {
 			size = weightedSizes[spread(t, "replicas", len(weightedSizes))]
 		}
 		s := Schedules(size).Draw(t, "schedule")
-		s.Wary, s.FirstLevel = oneIn(t, "wary", 4), oneIn(t, "first level", 6)
+		s.Wary, s.FirstLevel, s.Sessions = oneIn(t, "wary", 4), oneIn(t, "first level", 6), oneIn(t, "sessions", 8)
 		s.Faults = append(s.Faults, rapid.SliceOfN(faults(size, machineKinds), 0, 20).Draw(t, "machine faults")...)
 		for i := range s.Faults {
 			if f := &s.Faults[i]; (f.Kind == sim.Kill || f.Kind == sim.PowerLoss) && oneIn(t, "aimed", 2) {

@@ -45,11 +45,13 @@ type operation struct {
 	data        []byte
 	padding     int
 
-	batch  batch
-	tree   *treeCommand
-	counts bool
-	key    int
-	call   history.Call
+	batch batch
+	tree  *treeCommand
+	// fromFront is set for a command of a real ZooKeeper front, of which the model knows nothing.
+	fromFront bool
+	counts    bool
+	key       int
+	call      history.Call
 
 	outcome outcome
 	err     error
@@ -64,6 +66,10 @@ type operation struct {
 
 // Each command adds its own amount, so that porcupine can tell which of them took effect.
 func (o *operation) amount() int64 { return int64(o.number)*int64(o.number)*7919 + 1 }
+
+func (o *operation) setData(payload []byte) {
+	o.data = slices.Concat(binary.LittleEndian.AppendUint32(nil, uint32(o.number)), bytes.Repeat([]byte{byte(o.number)}, o.padding), payload)
+}
 
 func (o *operation) payload(data []byte) []byte { return data[4+o.padding:] }
 
@@ -128,7 +134,7 @@ func (p *process) newCommand() *operation {
 	case o.counts:
 		o.batch.requests = []request{{name: "incrby", key: o.key, number: o.amount()}}
 		o.call = w.recorder.Invoke(o.number, history.Incr(strconv.Itoa(o.key), o.amount()))
-	case w.random.IntN(5) < 2:
+	case !w.Sessions && w.random.IntN(5) < 2:
 		o.tree = w.drawTreeCommand()
 	default:
 		o.batch = w.drawBatch()
@@ -137,18 +143,18 @@ func (p *process) newCommand() *operation {
 	if !w.Cramped && w.oneIn(12) {
 		o.padding = 1500
 	}
-	o.data = append(binary.LittleEndian.AppendUint32(nil, uint32(o.number)), bytes.Repeat([]byte{byte(o.number)}, o.padding)...)
 	if o.tree != nil {
-		o.data = append(o.data, o.tree.encode()...)
+		o.setData(o.tree.encode())
 	} else {
-		o.data = append(o.data, o.batch.encode()...)
+		o.setData(o.batch.encode())
 	}
 	return o
 }
 
-func (p *process) write(ctx context.Context) error {
-	w, o := p.w, p.newCommand()
-	data := bytes.Clone(o.data)
+func (p *process) write(ctx context.Context) error { return p.submit(ctx, p.newCommand()) }
+
+func (p *process) submit(ctx context.Context, o *operation) error {
+	w, data := p.w, bytes.Clone(o.data)
 	submitted, err := p.replica.Submit(ctx, data)
 	clear(data) // the replica has its own copy
 	if err == nil {

@@ -30,7 +30,7 @@ type treeNode struct {
 // A session's beat is the step of the last command from its front.
 type session struct{ id, token, front, beat int64 }
 
-func (t *treeModel) equal(o *treeModel) bool {
+func (t *treeModel) equal(o treeModel) bool {
 	return t.nodes == o.nodes && slices.Equal(t.sessions, o.sessions) && t.steps == o.steps && t.lastSession == o.lastSession
 }
 

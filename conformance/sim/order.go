@@ -103,7 +103,7 @@ func (w *world) extendOrder(o *operation, cmd replica.Command) {
 	o.place = len(w.order.places)
 	if o.tree != nil {
 		o.reply = next.tree.apply(o.tree, cmd.Time.UnixMilli())
-	} else {
+	} else if !o.fromFront {
 		o.reply = next.store.apply(o.batch, cmd.Time.UnixMilli(), o.place)
 	}
 	if o.counts {
@@ -116,10 +116,14 @@ func (w *world) extendOrder(o *operation, cmd replica.Command) {
 	w.order.places = append(w.order.places, next)
 	w.result.Commands++
 
+	if o.fromFront {
+		o.reply = reply
+		w.noteSessions()
+	}
 	if reply != o.reply {
 		w.violate("the engines answer command %d, %q, with %q, and the model with %q", o.number, cmd.Data, reply, o.reply)
 	}
-	if changed := o.counts || o.tree != nil || next.store.keys != before.store.keys; changed != (next.digest != before.digest) {
+	if changed := o.counts || o.tree != nil || o.fromFront || next.store.keys != before.store.keys; changed != (next.digest != before.digest) {
 		w.violate("command %d, %q, changes only one of the digest and the state", o.number, cmd.Data)
 	}
 }
@@ -159,8 +163,8 @@ func (w *world) judgeSnapshot(at position, snapshot []byte) {
 	place, sum := &w.order.places[at.applied], xxhash.Sum64(snapshot)
 	if place.snapshot == 0 {
 		place.snapshot = sum
-		if tree := readTree(snapshot); !tree.equal(&place.tree) {
-			w.unsafe("a snapshot after %d commands holds the tree %+v, and the model %+v", at.applied, tree, place.tree)
+		if !w.Sessions && !place.tree.equal(readTree(snapshot)) {
+			w.unsafe("a snapshot after %d commands holds the tree %+v, and the model %+v", at.applied, readTree(snapshot), place.tree)
 		}
 	}
 	if place.snapshot != sum {

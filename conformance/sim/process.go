@@ -8,6 +8,7 @@ import (
 
 	"github.com/scarhw/scarhw/internal/seam"
 	"github.com/scarhw/scarhw/internal/vfs"
+	"github.com/scarhw/scarhw/internal/zkdriver"
 	"github.com/scarhw/scarhw/popuc"
 	"github.com/scarhw/scarhw/popuc/poptob"
 	"github.com/scarhw/scarhw/replica"
@@ -28,8 +29,9 @@ const dataDir = "/data"
 // process is one life of a real replica, and all that it takes from its machine.
 type process struct {
 	*host
-	began time.Duration
-	dead  bool
+	// began is in true time, and bootedAt by its own clock.
+	began, bootedAt time.Duration
+	dead            bool
 
 	tasks []*task
 	// rung are the timers whose actions have yet to run.
@@ -42,6 +44,7 @@ type process struct {
 	machine *machine
 	// replica is nil until Open has returned.
 	replica *replica.Replica
+	front   zkdriver.Front
 	closing bool
 
 	voter    *voter
@@ -95,7 +98,7 @@ func (v *view) seats(id popuc.ID, incarnation uint64) bool {
 
 func (h *host) newProcess() *process {
 	w := h.w
-	p := &process{host: h, began: w.now, wakeAt: never, files: h.disk.Mount()}
+	p := &process{host: h, began: w.now, bootedAt: h.elapsed(), wakeAt: never, files: h.disk.Mount()}
 	p.machine = newMachine(p)
 	p.config = replica.Config{
 		ID: int(h.id), Peers: map[int]string{}, Dir: dataDir, Logger: slog.New(slog.DiscardHandler),
@@ -128,6 +131,10 @@ func (p *process) main() {
 		p.doubtedAt = p.began
 	}
 	p.judgeOpening()
+	if p.w.Sessions {
+		p.front = zkdriver.NewFront(p.machine.Machine, 1+p.w.random.Int64N(1<<62))
+		p.Go(p.reapSessions)
+	}
 	p.Until(func() bool { return r.Err() != nil }, seam.Forever)
 	if !p.closing {
 		p.judgeStop(r.Err())

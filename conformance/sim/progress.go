@@ -28,7 +28,7 @@ func (w *world) demandProgress() {
 	if !w.PaperRule && w.oneIn(2) {
 		w.finishUpgrade()
 	}
-	if w.demandMending() && w.demandBareQuorum() {
+	if w.demandMending() && w.demandExpiry() && w.demandBareQuorum() {
 		w.result.Healed, w.result.LongestHeal = 1, w.now-began
 	}
 	if w.lineage.split {

@@ -128,13 +128,15 @@ type Schedule struct {
 	FirstLevel bool `json:"firstLevel,omitempty"`
 	// Wary forbids founding at every start once there is a cluster.
 	Wary bool `json:"wary,omitempty"`
+	// Sessions has the tree used by ZooKeeper clients whose sessions the fronts expire, in place of drawn commands.
+	Sessions bool `json:"sessions,omitempty"`
 }
 
 func (s Schedule) String() string {
 	var text strings.Builder
 	fmt.Fprintf(&text, "%d replicas, %d operations, seed %d", s.Replicas, s.Operations, s.Seed)
-	names := []string{"the paper's rule", "paced", "heartbeats", "cramped", "reckless", "lying disks", "first level", "wary"}
-	for i, on := range []bool{s.PaperRule, s.Paced, s.Heartbeats, s.Cramped, s.Reckless, s.LyingDisks, s.FirstLevel, s.Wary} {
+	names := []string{"the paper's rule", "paced", "heartbeats", "cramped", "reckless", "lying disks", "first level", "wary", "sessions"}
+	for i, on := range []bool{s.PaperRule, s.Paced, s.Heartbeats, s.Cramped, s.Reckless, s.LyingDisks, s.FirstLevel, s.Wary, s.Sessions} {
 		if on {
 			text.WriteString(", " + names[i])
 		}

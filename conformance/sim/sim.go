@@ -41,7 +41,7 @@ type Tally struct {
 	LongestHeal time.Duration
 
 	NotApplied, Unknown                  int // commands that failed, by what the caller was told
-	Observers, Moves                     int
+	Observers, Moves, Expiries           int
 	Snapshots, Rises, Rewinds            int
 	Damaged, Diverged, RolledBack, Forks int // what replicas rightly noticed
 	// Refounded counts the runs that ended with a second cluster, since no member was in reach.
@@ -56,7 +56,7 @@ func (t *Tally) Add(o Tally) {
 	t.Healed, t.LongestHeal = t.Healed+o.Healed, max(t.LongestHeal, o.LongestHeal)
 	t.NotApplied, t.Unknown, t.Snapshots = t.NotApplied+o.NotApplied, t.Unknown+o.Unknown, t.Snapshots+o.Snapshots
 	t.Rises, t.Rewinds, t.Refounded = t.Rises+o.Rises, t.Rewinds+o.Rewinds, t.Refounded+o.Refounded
-	t.Observers, t.Moves = t.Observers+o.Observers, t.Moves+o.Moves
+	t.Observers, t.Moves, t.Expiries = t.Observers+o.Observers, t.Moves+o.Moves, t.Expiries+o.Expiries
 	t.Damaged, t.Diverged = t.Damaged+o.Damaged, t.Diverged+o.Diverged
 	t.RolledBack, t.Forks = t.RolledBack+o.RolledBack, t.Forks+o.Forks
 }
@@ -80,6 +80,7 @@ type world struct {
 
 	operator operator
 	clients  clients
+	sessions sessions
 	order    order
 	votes    votes
 	clocks   clocks
@@ -137,6 +138,9 @@ func (w *world) play() {
 		w.after(fault.At-w.now, func() { w.inject(fault) })
 	}
 	w.planOperations()
+	if w.Sessions {
+		w.planSessions()
+	}
 	w.runUntil(Window, func() bool { return false })
 	w.demandProgress()
 }
