@@ -19,11 +19,13 @@ type Check string
 
 var checkForm = regexp.MustCompile(`^(scarhw check( [a-z]\S*)+|go test \./\S*( -run \S+)?)$`)
 
-func (c Check) validate() error {
-	if !checkForm.MatchString(string(c)) {
-		return fmt.Errorf("%q is neither scarhw check STAGE... nor go test ./PACKAGE [-run PATTERN]", c)
+// ParseCheck refuses text of any other form.
+func ParseCheck(text string) (Check, error) {
+	c := strings.Join(strings.Fields(text), " ")
+	if !checkForm.MatchString(c) {
+		return "", fmt.Errorf("%q is neither scarhw check STAGE... nor go test ./PACKAGE [-run PATTERN]", c)
 	}
-	return nil
+	return Check(c), nil
 }
 
 // fallbacks are the broader checks that a mutant of the file gets if its own miss it.
@@ -32,7 +34,7 @@ func fallbacks(file string) []Check {
 	switch {
 	case strings.HasSuffix(file, ".tla"):
 		return []Check{"scarhw check explore models"}
-	case strings.HasPrefix(file, "popuc/"):
+	case strings.HasPrefix(file, "popuc/"), strings.HasPrefix(file, "replica/"), strings.HasPrefix(file, "store/"):
 		return []Check{tests, "scarhw check fuzz", "scarhw check sim-traces"}
 	}
 	return []Check{tests}

@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"go/format"
 	"os"
+	"os/exec"
 	"path/filepath"
 	"strings"
 	"testing"
@@ -20,6 +21,7 @@ func TestEveryPatchStillApplies(t *testing.T) {
 		t.Fatalf("%d mutants, %v", len(mutants), err)
 	}
 	for _, m := range mutants {
+		m.base = "" // a shallow clone does not have it
 		source, err := m.Apply("../..")
 		if err == nil && strings.HasSuffix(m.File, ".go") {
 			_, err = format.Source(source)
@@ -37,7 +39,7 @@ func patch(text string) (Mutant, error) {
 func TestBadPatchesAreRefused(t *testing.T) {
 	const diff = "--- a/a.go\n+++ b/a.go\n@@ -1 +1 @@\n-a\n+b\n"
 	for text, want := range map[string]string{
-		"Bug\n" + diff:              "needs a Check line",
+		"Bug\n":                     "needs a hunk",
 		"Bug\nCheck: make\n" + diff: "m.patch:2: \"make\" is neither",
 		"Bug\nCheck: scarhw check fuzz\n" + diff + " c\n":   "no context",
 		"Bug\nCheck: scarhw check fuzz\n" + diff + diff:     "only one file",
@@ -47,6 +49,34 @@ func TestBadPatchesAreRefused(t *testing.T) {
 		if _, err := patch(text); err == nil || !strings.Contains(err.Error(), want) {
 			t.Errorf("%q: got %v, want %s", text, err, want)
 		}
+	}
+}
+
+func TestHunksWithNoTextOfTheirOwnFollowAFileThatHasChanged(t *testing.T) {
+	root := t.TempDir()
+	gitWith := func(text string, args ...string) string {
+		if err := os.WriteFile(filepath.Join(root, "a.go"), []byte(strings.ReplaceAll(text, " ", "\n")), 0o600); err != nil {
+			t.Fatal(err)
+		}
+		output, err := exec.CommandContext(t.Context(), "git", append([]string{"-C", root}, args...)...).Output()
+		if err != nil {
+			t.Fatalf("git %v: %v", args, err)
+		}
+		return string(output)
+	}
+	gitWith("", "init")
+	gitWith("a same b same c d e ", "add", ".")
+	m, err := patch("Bug\n\n" + gitWith("a same b changed c d added e ", "diff", "-U0", "--no-color", "--no-ext-diff", "--src-prefix=a/", "--dst-prefix=b/"))
+	if err != nil {
+		t.Fatal(err)
+	}
+	gitWith("new same a same b same c d e ", "status")
+	if got, err := m.Apply(root); err != nil || strings.Join(strings.Fields(string(got)), " ") != "new same a same b changed c d added e" {
+		t.Errorf("got %q, %v", got, err)
+	}
+	gitWith("a same b same c d between e ", "status")
+	if got, err := m.Apply(root); err == nil || !strings.Contains(err.Error(), "hunk 2 has 0 places") {
+		t.Errorf("with its neighbours parted, got %q, %v", got, err)
 	}
 }
 

@@ -7,25 +7,41 @@ import (
 	"fmt"
 	"io"
 	"os"
+	"os/exec"
 	"path/filepath"
+	"regexp"
 	"slices"
+	"strconv"
 	"strings"
 
 	"github.com/scarhw/scarhw/internal/textfile"
 )
 
-// Mutant is a patch: a line that names the bug, "Check:" lines, and a unified diff of one file.
+// Mutant is a patch: a line that names the bug, any "Check:" lines, and a unified diff of one file.
 type Mutant struct {
 	Name, Bug string
 	// Checks are the likeliest to catch it, cheapest first.
 	Checks []Check
+	// Strict leaves out the broader checks that would follow them.
+	Strict bool
 	// File is relative to the module's root.
-	File  string
+	File string
+	// base is git's name for the version of File that the diff was made from, or empty.
+	base  string
 	hunks []hunk
 }
 
 // The lines before have no space around them, so that a patch outlives a change of indentation.
-type hunk struct{ before, after []string }
+type hunk struct {
+	before, after []string
+	// start counts the lines of the base that come before the hunk.
+	start int
+}
+
+var (
+	indexLine  = regexp.MustCompile(`^index ([0-9a-f]+)\.\.`)
+	hunkHeader = regexp.MustCompile(`^@@ -(\d+)(,0)?`)
+)
 
 // Load reads the patches in dir.
 func Load(dir string) (mutants []Mutant, _ error) {
@@ -34,16 +50,8 @@ func Load(dir string) (mutants []Mutant, _ error) {
 		return nil, err
 	}
 	for _, entry := range entries {
-		name, isPatch := strings.CutSuffix(entry.Name(), ".patch")
-		if !isPatch {
-			return nil, fmt.Errorf("%s is in %s, and is no .patch", name, dir)
-		}
-		file, err := os.Open(filepath.Join(dir, entry.Name()))
+		m, err := Read(filepath.Join(dir, entry.Name()))
 		if err != nil {
-			return nil, err
-		}
-		m, err := parse(name, textfile.NewLines(file.Name(), file))
-		if err = errors.Join(err, file.Close()); err != nil {
 			return nil, err
 		}
 		mutants = append(mutants, m)
@@ -51,13 +59,27 @@ func Load(dir string) (mutants []Mutant, _ error) {
 	return mutants, nil
 }
 
+// Read reads one patch.
+func Read(path string) (Mutant, error) {
+	name, isPatch := strings.CutSuffix(filepath.Base(path), ".patch")
+	if !isPatch {
+		return Mutant{}, fmt.Errorf("%s is no .patch", path)
+	}
+	file, err := os.Open(path)
+	if err != nil {
+		return Mutant{}, err
+	}
+	m, err := parse(name, textfile.NewLines(path, file))
+	return m, errors.Join(err, file.Close())
+}
+
 func parse(name string, lines *textfile.Lines) (Mutant, error) {
 	m := Mutant{Name: name}
 	for {
 		line, err := lines.Next()
 		switch {
-		case err == io.EOF && (len(m.Checks) == 0 || len(m.hunks) == 0):
-			return m, lines.Errorf("a patch needs a Check line and a hunk")
+		case err == io.EOF && len(m.hunks) == 0:
+			return m, lines.Errorf("a patch needs a hunk")
 		case err == io.EOF:
 			return m, nil
 		case err != nil:
@@ -75,10 +97,12 @@ func (m *Mutant) addLine(line string) error {
 	case m.Bug == "":
 		m.Bug = line
 	case m.File == "" && strings.HasPrefix(line, "Check:"):
-		check := Check(strings.Join(strings.Fields(line[len("Check:"):]), " "))
+		check, err := ParseCheck(line[len("Check:"):])
 		m.Checks = append(m.Checks, check)
-		return check.validate()
-	case strings.HasPrefix(line, "--- a/"), strings.HasPrefix(line, "diff --git "), strings.HasPrefix(line, "index ") && m.File == "":
+		return err
+	case m.File == "" && indexLine.MatchString(line):
+		m.base = indexLine.FindStringSubmatch(line)[1]
+	case strings.HasPrefix(line, "--- a/"), strings.HasPrefix(line, "diff --git "):
 	case strings.HasPrefix(line, "+++ b/"):
 		if m.File != "" {
 			return errors.New("a patch may change only one file")
@@ -87,7 +111,7 @@ func (m *Mutant) addLine(line string) error {
 			return fmt.Errorf("%q is outside the module", m.File)
 		}
 	case m.File != "" && strings.HasPrefix(line, "@@"):
-		m.hunks = append(m.hunks, hunk{})
+		m.hunks = append(m.hunks, newHunk(line))
 	case len(m.hunks) == 0:
 		return fmt.Errorf("expected a Check line or a diff, found %.40q", line)
 	case line[0] == '-':
@@ -102,6 +126,16 @@ func (m *Mutant) addLine(line string) error {
 	return nil
 }
 
+func newHunk(header string) (h hunk) {
+	if found := hunkHeader.FindStringSubmatch(header); found != nil {
+		h.start, _ = strconv.Atoi(found[1]) // a number too large is past the base's end
+		if takesLinesOut := found[2] == ""; takesLinesOut {
+			h.start--
+		}
+	}
+	return h
+}
+
 // Apply returns the mutant's file, as it is under root, with the bug in it. It
 // goes by a hunk's text and not by its line number, and so demands one match.
 func (m Mutant) Apply(root string) ([]byte, error) {
@@ -109,20 +143,55 @@ func (m Mutant) Apply(root string) ([]byte, error) {
 	if err != nil {
 		return nil, err
 	}
-	lines := strings.Split(string(source), "\n")
+	lines, base := strings.Split(string(source), "\n"), m.baseLines(root)
+	var mutated []string
+	next := 0
 	for i, h := range m.hunks {
-		var places []int
-		for at := range lines {
-			if len(h.before) > 0 && slices.EqualFunc(lines[at:min(at+len(h.before), len(lines))], h.before, sameText) {
-				places = append(places, at)
-			}
-		}
+		places := h.find(lines, base)
 		if len(places) != 1 {
-			return nil, fmt.Errorf("the lines that hunk %d takes out are in %s %d times, not once", i+1, m.File, len(places))
+			return nil, fmt.Errorf("hunk %d has %d places in %s, not one", i+1, len(places), m.File)
+		} else if places[0] < next {
+			return nil, fmt.Errorf("the place of hunk %d in %s is not after that of hunk %d", i+1, m.File, i)
 		}
-		lines = slices.Replace(lines, places[0], places[0]+len(h.before), h.after...)
+		mutated, next = slices.Concat(mutated, lines[next:places[0]], h.after), places[0]+len(h.before)
 	}
-	return []byte(strings.Join(lines, "\n")), nil
+	return []byte(strings.Join(append(mutated, lines[next:]...), "\n")), nil
+}
+
+// baseLines is nil unless git has the version that the diff was made from.
+func (m Mutant) baseLines(root string) []string {
+	if m.base == "" {
+		return nil
+	}
+	text, err := exec.Command("git", "-C", root, "cat-file", "blob", m.base).Output()
+	if err != nil {
+		return nil
+	}
+	return strings.Split(string(text), "\n")
+}
+
+// find lists the places of the lines that the hunk takes out. If there are several, as there
+// are for a hunk that only adds, it tells them apart by ever more of their neighbours in the base.
+func (h hunk) find(lines, base []string) (places []int) {
+	for at := 0; at+len(h.before) <= len(lines); at++ {
+		if slices.EqualFunc(lines[at:at+len(h.before)], h.before, sameText) {
+			places = append(places, at)
+		}
+	}
+	for distance := 1; len(places) > 1 && distance <= len(base); distance++ {
+		places = slices.DeleteFunc(places, func(at int) bool {
+			differs := func(offset int) bool { return lineAt(lines, at+offset) != lineAt(base, h.start+offset) }
+			return differs(-distance) || differs(len(h.before)+distance-1)
+		})
+	}
+	return places
+}
+
+func lineAt(lines []string, index int) string {
+	if index < 0 || index >= len(lines) {
+		return ""
+	}
+	return strings.TrimSpace(lines[index])
 }
 
 func sameText(line, trimmed string) bool { return strings.TrimSpace(line) == trimmed }

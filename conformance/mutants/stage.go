@@ -67,7 +67,10 @@ func (h hunt) catch(ctx context.Context, m Mutant) (by Check, finding string, _ 
 	}
 	defer func() { _ = os.RemoveAll(mutated.scratch) }()
 	var broken error
-	checks := slices.Concat(m.Checks, fallbacks(m.File))
+	checks := m.Checks
+	if !m.Strict {
+		checks = slices.Concat(checks, fallbacks(m.File))
+	}
 	for i, c := range checks {
 		if slices.Contains(checks[:i], c) {
 			continue

@@ -1,8 +1,10 @@
-// Command run is `make mutants`. Start it in the module's root. Its operands, if any, are the starts of mutants' names.
+// Command run is `make mutants`. Start it in the module's root. Its operands,
+// if any, are the starts of mutants' names, or the paths of other patches.
 package main
 
 import (
 	"context"
+	"flag"
 	"fmt"
 	"os"
 	"os/signal"
@@ -18,10 +20,22 @@ import (
 const checkTimeout = 20 * time.Minute
 
 func main() {
-	chosen, err := choose(os.Args[1:])
+	var only []mutants.Check
+	flag.Func("check", "try this `check` in place of each patch's own; may be given several times", func(text string) error {
+		c, err := mutants.ParseCheck(text)
+		only = append(only, c)
+		return err
+	})
+	flag.Parse()
+	chosen, err := choose(flag.Args())
 	if err != nil {
 		fmt.Fprintln(os.Stderr, "mutants:", err)
 		os.Exit(check.ExitNoVerdict)
+	}
+	if len(only) > 0 {
+		for i := range chosen {
+			chosen[i].Checks, chosen[i].Strict = only, true
+		}
 	}
 	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM)
 	context.AfterFunc(ctx, stop)
@@ -36,6 +50,14 @@ func choose(prefixes []string) ([]mutants.Mutant, error) {
 	}
 	var chosen []mutants.Mutant
 	for _, prefix := range prefixes {
+		if strings.HasSuffix(prefix, ".patch") {
+			m, err := mutants.Read(prefix)
+			if err != nil {
+				return nil, err
+			}
+			chosen = append(chosen, m)
+			continue
+		}
 		matching := slices.DeleteFunc(slices.Clone(all), func(m mutants.Mutant) bool { return !strings.HasPrefix(m.Name, prefix) })
 		if len(matching) == 0 {
 			return nil, fmt.Errorf("no mutant's name starts with %q", prefix)
