@@ -13,6 +13,7 @@ import (
 	"syscall"
 	"testing"
 
+	"github.com/scarhw/scarhw/internal/vfs/simfs"
 	"github.com/scarhw/scarhw/replica/internal/format"
 	"github.com/scarhw/scarhw/replica/internal/snapshot"
 )
@@ -187,6 +188,32 @@ func TestAFailedSyncIsNeverTriedAgain(t *testing.T) {
 	for i, err := range []error{d.Sync(), d.Sync(), d.Flush(), d.Close()} {
 		if err == nil || Full(err) || syncs != 1 {
 			t.Errorf("call %d returned %v, after %d syncs", i, err, syncs)
+		}
+	}
+}
+
+func TestAPowerLossAfterAWriteThatRanOutOfRoomIsNoDamage(t *testing.T) {
+	for seed := range uint64(1000) {
+		disk, lone := simfs.New(seed), options(true)
+		lone.FS, lone.SegmentSize = disk.Mount(), 4000
+		d, err := Open("/data", lone)
+		must(t, err)
+		disk.Fill(400 + int64(seed))
+		d.Append(1, []byte(record(1)))
+		must(t, d.Sync())
+		d.Append(2, bytes.Repeat([]byte{2}, 1500))
+		if err := d.Flush(); !Full(err) {
+			t.Fatalf("seed %d: a full disk gave %v", seed, err)
+		}
+		disk.Unfill()
+		must(t, d.Flush())
+		disk.PowerLoss()
+		lone.FS = disk.Mount()
+		if d, err = Open("/data", lone); err != nil {
+			t.Fatalf("seed %d: %v", seed, err)
+		}
+		if records := replay(t, d); len(records) == 0 || records[0] != record(1) {
+			t.Fatalf("seed %d: the record that was synced is not among the %d that are left", seed, len(records))
 		}
 	}
 }

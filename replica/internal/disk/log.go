@@ -1,6 +1,7 @@
 package disk
 
 import (
+	"cmp"
 	"encoding/binary"
 	"errors"
 	"fmt"
@@ -102,7 +103,7 @@ func (d *Dir) write() error {
 func (d *Dir) writeBuffer() error {
 	t, s := &d.tail, d.last()
 	if _, err := t.file.WriteAt(t.buffer, int64(s.size)); err != nil {
-		return err
+		return cmp.Or(d.trimShortWrite(), err)
 	}
 	if s.size += len(t.buffer); s.size > t.fileSize {
 		if t.fileSize = s.size; len(t.buffer) < smallWrite {
@@ -113,6 +114,22 @@ func (d *Dir) writeBuffer() error {
 		t.buffer, t.scratch = nil, nil
 	}
 	return nil
+}
+
+// trimShortWrite takes back, durably, a sector that a write has left half done. Once the
+// file grows again, a power loss could keep that half with zeros after it, which reads as damage.
+func (d *Dir) trimShortWrite() error {
+	t, end := &d.tail, d.last().size
+	info, err := t.file.Stat()
+	size := int(info.Size)
+	if err != nil || size <= end || size%sectorSize == 0 {
+		return err
+	}
+	t.fileSize = max(end, size-size%sectorSize)
+	if err := t.file.Truncate(int64(t.fileSize)); err != nil {
+		return err
+	}
+	return d.sync(t.file)
 }
 
 // pad writes a page at a time, since one large write made later syncs slower.
