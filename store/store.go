@@ -60,10 +60,11 @@ type Options struct {
 	// keys. The Cluster must take commands of this size. Default 16 MiB, or
 	// twice MaxValueBytes if that is more.
 	MaxRequestBytes int
-	// MaxReplyBytes bounds one reply. Default 64 MiB, or MaxRequestBytes if that is more.
+	// MaxReplyBytes bounds one reply. Default 64 MiB or a sixteenth of the process's
+	// memory limit, whichever is less, but at least MaxRequestBytes.
 	MaxReplyBytes int
 	// MaxConnections bounds the open connections. Default 10,000. There are fewer
-	// if the process's limit on open files would leave the replica too few.
+	// if the process's limit on open files or on memory would leave the replica too little.
 	MaxConnections int
 	// MaxPipelineDepth bounds the commands that one connection has under way.
 	// A longer pipeline is served in parts. Default 1,024.

@@ -106,6 +106,9 @@ func (a *Account) Give(n int) {
 	a.settle()
 }
 
+// Crowded reports whether the account should give back what it can.
+func (a *Account) Crowded() bool { return a.held.Load() > Free && a.budget.Used() > a.budget.size/8 }
+
 // Close returns all that is held.
 func (a *Account) Close() { a.Give(int(a.held.Load())) }
 

@@ -38,6 +38,9 @@ func DefaultQuota(limit int64) int64 { return max((limit-fixedNeeds)/4, limit/16
 // LargestMessage is the largest request or reply that leaves room for the copies made of it on its way.
 func LargestMessage() int { return int(Limit()/16) &^ (mib - 1) }
 
+// MostClients is how many connections fit, with their stacks and what each may hold outside the [Clients] budget.
+func MostClients() int { return int(Limit() / (8 * Free)) }
+
 // TellRuntime makes the garbage collector keep below the limit, unless GOMEMLIMIT has set its aim.
 // The margin is for what it does not count or cannot reuse, and for what is allocated while it runs.
 func TellRuntime() {

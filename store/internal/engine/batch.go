@@ -22,6 +22,12 @@ const (
 
 	flagRESP3       = 1 << 0
 	flagTransaction = 1 << 1
+	// The flags above these hold the batch's Class, which is 0 below BoundedLevel.
+	classShift = 2
+	plainFlags = flagRESP3 | flagTransaction
+
+	// keptArgs is the most that a decoded batch keeps room for.
+	keptArgs = 1 << 14
 
 	errMalformed = resp.Error("ERR the replicated command is malformed")
 )
@@ -51,6 +57,12 @@ func AppendHeader(batch []byte, h Header) []byte {
 	return binary.AppendUvarint(batch, uint64(h.MaxReply))
 }
 
+// SetClass changes that of a batch. Only a cluster at [BoundedLevel] reads any but Heavy.
+func SetClass(batch []byte, class Class) { batch[1] = batch[1]&plainFlags | byte(class)<<classShift }
+
+// IsTransaction reads that flag of a batch.
+func IsTransaction(batch []byte) bool { return batch[1]&flagTransaction != 0 }
+
 // AppendRequest adds a command to a batch.
 func AppendRequest(batch []byte, db int, args [][]byte) []byte {
 	batch = append(binary.AppendUvarint(batch, uint64(len(args))), byte(db))
@@ -70,6 +82,7 @@ func AppendWatch(batch []byte, db int, key string, revision uint64) []byte {
 // batch is a decoded batch. It shares the encoded bytes.
 type batch struct {
 	Header
+	class    Class
 	requests []request
 	watches  []watch
 	args     [][]byte
@@ -91,7 +104,8 @@ func (b *batch) decode(data []byte) error {
 	if version := in.number(math.MaxUint64); !in.failed && version != batchVersion {
 		return resp.Errorf("ERR the replicated command has format %d and this release reads format %d", version, batchVersion)
 	}
-	flags := in.number(flagRESP3 | flagTransaction)
+	flags := in.number(plainFlags | uint64(Light)<<classShift)
+	b.class = Class(flags >> classShift)
 	b.Header = Header{
 		Limits:      Limits{MaxValue: int(in.number(LargestValue)), MaxReply: int(in.number(LargestReply))},
 		RESP3:       flags&flagRESP3 != 0,
@@ -102,6 +116,10 @@ func (b *batch) decode(data []byte) error {
 		if count == 0 {
 			b.watches = append(b.watches, watch{db, in.bytes(), in.number(math.MaxUint64)})
 			continue
+		}
+		if uint64(cap(b.args)-len(b.args)) < count {
+			// Earlier requests keep the old array alive, so there is no use in copying it.
+			b.args = make([][]byte, 0, max(int(count), min(2*cap(b.args), keptArgs)))
 		}
 		first := len(b.args)
 		for ; count > 0 && !in.failed; count-- {
@@ -117,7 +135,7 @@ func (b *batch) decode(data []byte) error {
 
 // reset lets go of the encoded bytes, and of the room that a rare huge batch took.
 func (b *batch) reset() {
-	if len(b.args)+len(b.watches) > 1<<14 {
+	if max(cap(b.args), len(b.requests), len(b.watches)) > keptArgs {
 		*b = batch{}
 	}
 	clear(b.args)

@@ -117,17 +117,22 @@ func (op fieldOp) next(old int64) (int64, bool) {
 	return least, true
 }
 
-func bitfield(c *call, args [][]byte) error {
-	ops, err := c.parseFieldOps(args[2:])
-	if err != nil {
-		return err
-	}
-	size := int64(0) // that the writes need, even those that then fail
+// sizeForWrites is the length that the writes need, even those that then fail.
+func sizeForWrites(ops []fieldOp) (size int64) {
 	for _, op := range ops {
 		if op.action != fieldGet {
 			size = max(size, (op.offset+op.width+7)/8)
 		}
 	}
+	return size
+}
+
+func bitfield(c *call, args [][]byte) error {
+	ops, err := c.parseFieldOps(args[2:])
+	if err != nil {
+		return err
+	}
+	size := sizeForWrites(ops)
 	if size > 0 && !c.command.Writes {
 		return resp.Error("ERR BITFIELD_RO only supports the GET subcommand")
 	}

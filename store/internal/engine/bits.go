@@ -1,6 +1,7 @@
 package engine
 
 import (
+	"encoding/binary"
 	"math/bits"
 	"slices"
 
@@ -189,11 +190,32 @@ func bitpos(c *call, args [][]byte) error {
 	return nil
 }
 
-var bitOperations = map[string]*struct{ apply func(a, b byte) byte }{
-	"and": {func(a, b byte) byte { return a & b }},
-	"or":  {func(a, b byte) byte { return a | b }},
-	"xor": {func(a, b byte) byte { return a ^ b }},
-	"not": {func(_, b byte) byte { return ^b }},
+var bitOperations = map[string]*struct{ apply func(a, b uint64) uint64 }{
+	"and": {func(a, b uint64) uint64 { return a & b }},
+	"or":  {func(a, b uint64) uint64 { return a | b }},
+	"xor": {func(a, b uint64) uint64 { return a ^ b }},
+	"not": {func(_, b uint64) uint64 { return ^b }},
+}
+
+// combineBits works a word at a time. The operand is followed by zeros.
+func combineBits(result, operand []byte, apply func(a, b uint64) uint64) {
+	words := binary.NativeEndian
+	for ; len(result) >= 8; result, operand = result[8:], operand[min(8, len(operand)):] {
+		var word [8]byte
+		if len(operand) >= 8 {
+			word = [8]byte(operand)
+		} else if len(operand) > 0 {
+			copy(word[:], operand)
+		}
+		words.PutUint64(result, apply(words.Uint64(result), words.Uint64(word[:])))
+	}
+	for i := range result {
+		var b byte
+		if i < len(operand) {
+			b = operand[i]
+		}
+		result[i] = byte(apply(uint64(result[i]), uint64(b)))
+	}
 }
 
 func bitop(c *call, args [][]byte) error {
@@ -215,13 +237,7 @@ func bitop(c *call, args [][]byte) error {
 			continue
 		}
 		result = append(result, make([]byte, max(len(e.Text())-len(result), 0))...)
-		for j := range result {
-			var b byte
-			if j < len(e.Text()) {
-				b = e.Text()[j]
-			}
-			result[j] = operation.apply(result[j], b)
-		}
+		combineBits(result, e.Text(), operation.apply)
 	}
 	if target := c.find(args[2]); len(result) == 0 {
 		c.db.Delete(target)

@@ -21,6 +21,16 @@ type call struct {
 	now     int64 // Unix milliseconds
 	seed    rand.PCG
 
+	bounded bool  // writes may be refused
+	quota   int64 // or 0
+	class   Class
+	// separate is true of requests that are applied, and are no transaction. Those that are prepaid are not charged.
+	separate, prepaid bool
+	// spent is the same on every replica. readBudget is what is left for the costs that reads show as they run.
+	allowance, spent cost
+	readBudget       int64
+	exhausted        bool // a read has failed for want of it
+
 	silent    bool // nobody wants the replies
 	querying  bool // in a Reader, where now is only a guess
 	mustApply bool // the Reader has given up
@@ -29,6 +39,21 @@ type call struct {
 func (c *call) begin(space *keyspace.Space, now time.Time, seed uint64) {
 	*c = call{space: space, now: max(now.UnixMilli(), 0)}
 	c.seed.Seed(seed, space.Revision())
+}
+
+func (c *call) allow(class Class) {
+	c.class, c.allowance, c.spent, c.readBudget = class, allowances[class], cost{}, allowances[class].work
+	if c.querying { // the front's budget bounds the replies to reads
+		c.allowance.reply = allowances[Heavy].reply
+	}
+}
+
+func (c *call) work() int64 {
+	budget := int64(MaxWork)
+	if c.querying {
+		budget = c.allowance.work
+	}
+	return c.spent.work + budget - c.readBudget
 }
 
 func (c *call) end() { *c = call{} }
@@ -45,23 +70,74 @@ func (c *call) runBatch(b *batch, result *Result) {
 			return
 		}
 	}
+	if !c.querying {
+		c.allow(b.class)
+		c.separate = c.bounded && !b.Transaction
+		c.readBudget = MaxWork // a read among writes cannot be tried again
+	}
+	undoable := b.Transaction && c.bounded && !c.querying && !c.prepay(b)
+	if undoable {
+		c.space.Save()
+	}
+	err := c.runRequests(b, result)
+	result.Work = c.work()
+	if err != nil && b.Transaction {
+		c.out.Buf, result.ends = c.out.Buf[:0], result.ends[:0]
+	}
+	switch {
+	case undoable && err != nil:
+		c.space.RollBack()
+	case undoable:
+		c.space.Keep()
+	}
+	if err == errPostponed {
+		result.Postponed = len(result.ends) == 0
+	} else {
+		result.Refusal = err
+	}
+}
+
+// runRequests stops at a request that is postponed, or that is refused within a transaction.
+func (c *call) runRequests(b *batch, result *Result) error {
 	for _, r := range b.requests {
 		limitFrom := len(c.out.Buf)
 		if b.Transaction {
 			limitFrom = 0
 		}
-		if command := Lookup(r.args[0]); command == nil {
+		command := Lookup(r.args[0])
+		if command == nil {
 			c.out.Error(resp.Errorf("ERR unknown command '%.128s'", r.args[0]))
 		} else if err := command.Check(r.args); err != nil {
 			c.out.Error(err)
-		} else {
-			c.run(command, r.db, r.args, limitFrom)
+		} else if err := c.chargeAndRun(command, r.db, r.args, limitFrom); err != nil {
+			// Below the bounded level only a read is refused, and the writes around it must run.
+			if c.bounded && (b.Transaction || err == errPostponed) {
+				return err
+			}
+			c.out.Error(err)
 		}
 		if c.mustApply {
-			return
+			return nil
 		}
 		result.ends = append(result.ends, len(c.out.Buf))
 	}
+	return nil
+}
+
+// chargeAndRun writes a reply, or else returns a refusal.
+func (c *call) chargeAndRun(command *Command, db int, args [][]byte, limitFrom int) error {
+	if c.bounded && !c.prepaid || !c.bounded && !c.silent && command.changesNothing() {
+		if err := c.charge(command, db, args); err != nil {
+			return err
+		}
+	}
+	start := len(c.out.Buf)
+	c.run(command, db, args, limitFrom)
+	if c.querying && c.class != Heavy && c.exhausted {
+		c.out.Buf = c.out.Buf[:start]
+		return errPostponed
+	}
+	return nil
 }
 
 // run writes one reply. The limit on its size counts from out.Buf[limitFrom].
@@ -70,7 +146,11 @@ func (c *call) run(command *Command, db int, args [][]byte, limitFrom int) {
 	case c.querying && command.Writes:
 		c.mustApply = true
 		return
-	case c.silent && !command.Writes && command.Name != "watch":
+	case c.silent && command.changesNothing():
+		return
+	case c.readBudget < 0 && command.changesNothing():
+		c.exhausted = true
+		c.out.Error(ErrTooCostly)
 		return
 	case c.silent:
 		c.out.Limit(0)
@@ -80,10 +160,12 @@ func (c *call) run(command *Command, db int, args [][]byte, limitFrom int) {
 	start := len(c.out.Buf)
 	c.command, c.db = command, c.space.DB(db)
 	err := command.run(c, args)
+	c.spend((len(c.out.Buf) - start) / 2)
 	if err == nil && c.out.Overflowed() && !c.silent {
 		err = resp.Errorf("ERR the command ran, but its reply exceeds the limit of %d bytes", c.limits.MaxReply)
 	}
 	if err != nil {
+		c.exhausted = err == ErrTooCostly
 		c.out.Buf = c.out.Buf[:start]
 		c.out.Error(err)
 	}

@@ -90,6 +90,9 @@ func (c *Command) Check(args [][]byte) error {
 	return CheckArity(c.Name, c.Arity, args)
 }
 
+// changesNothing is true of the commands that only the replica which answers needs to run.
+func (c *Command) changesNothing() bool { return !c.Writes && c.Name != "watch" }
+
 // ReplySize says how large the reply to args can get.
 func (c *Command) ReplySize(args [][]byte) ReplySize {
 	if c.Name == "set" && !slices.ContainsFunc(args[3:], func(arg []byte) bool { return resp.Is(arg, "get") }) {

@@ -98,7 +98,7 @@ func (c *call) findCounter(key, name []byte) (*keyspace.Entry, []byte, error) {
 	if !found {
 		text = "0"
 	}
-	return e, []byte(text), err
+	return e, []byte(text[:min(len(text), longestFloat)]), err // as much is too long for a number already
 }
 
 func hincrby(c *call, args [][]byte) error {

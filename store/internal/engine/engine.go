@@ -3,7 +3,9 @@
 package engine
 
 import (
+	"cmp"
 	"io"
+	"math"
 	"sync"
 	"sync/atomic"
 	"time"
@@ -22,6 +24,8 @@ const (
 const (
 	reclaimPerRequest = 4
 	reclaimPerSweep   = 1024
+	// These hold from BoundedLevel on.
+	mostReclaimed, mostReclaimedNameBytes = 1 << 14, 4 << 20
 )
 
 // Engine is the replicated state machine.
@@ -35,7 +39,8 @@ type Engine struct {
 	// time is that of the last command. It is no part of the state, and decides nothing.
 	time time.Time
 	// used is the size of space, for those who must not wait for a command.
-	used atomic.Int64
+	used    atomic.Int64
+	bounded atomic.Bool
 }
 
 // New returns an empty engine.
@@ -50,13 +55,10 @@ func (e *Engine) Apply(cmd replica.Command) any {
 	if result.Err = e.batch.decode(cmd.Data); result.Err == nil {
 		c := &e.applier
 		c.begin(e.space, cmd.Time, uint64(cmd.Time.UnixNano()))
-		c.silent = !cmd.Local
+		c.silent, c.bounded, c.quota = !cmd.Local, cmd.Level >= BoundedLevel, cmd.Quota
+		e.bounded.Store(c.bounded)
 		c.runBatch(&e.batch, result)
-		limit := reclaimPerRequest * len(e.batch.requests)
-		if limit == 0 {
-			limit = reclaimPerSweep
-		}
-		e.space.Reclaim(c.now, limit)
+		c.reclaim(len(e.batch.requests))
 		c.end()
 		e.used.Store(e.space.Size())
 	}
@@ -66,6 +68,14 @@ func (e *Engine) Apply(cmd replica.Command) any {
 		return nil
 	}
 	return result
+}
+
+func (c *call) reclaim(requests int) {
+	limit, nameBytes := cmp.Or(reclaimPerRequest*requests, reclaimPerSweep), math.MaxInt
+	if c.bounded {
+		limit, nameBytes = min(limit, mostReclaimed), mostReclaimedNameBytes
+	}
+	c.space.Reclaim(c.now, limit, nameBytes)
 }
 
 // Snapshot freezes the state in constant time.

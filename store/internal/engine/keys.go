@@ -147,6 +147,7 @@ func move(c *call, args [][]byte) error {
 func dbsize(c *call, _ [][]byte) error {
 	expired := c.db.CountExpired(c.now)
 	if expired > 0 {
+		c.spend(expired * visitPrice)
 		c.dependsOnTime()
 	}
 	c.out.Int(c.db.Len() - expired)

@@ -119,6 +119,11 @@ func (c *call) restoreDeadline(arg []byte, o restoreOptions) (int64, error) {
 	return c.deadlineOf(ttl, timeForm{relative: !o.absolute})
 }
 
+// restoreLimits bounds what a small compressed payload can unfold into.
+func (c *call) restoreLimits() rdb.Limits {
+	return rdb.Limits{String: c.limits.MaxValue, Total: 8 * int64(c.limits.MaxValue)}
+}
+
 func restore(c *call, args [][]byte) error {
 	key := args[1]
 	o, err := parseRestoreOptions(args[4:])
@@ -133,8 +138,7 @@ func restore(c *call, args [][]byte) error {
 	if err != nil {
 		return err
 	}
-	// The total bounds what a small compressed payload can unfold into.
-	value, err := rdb.Load(args[3], rdb.Limits{String: c.limits.MaxValue, Total: 8 * int64(c.limits.MaxValue)})
+	value, err := rdb.Load(args[3], c.restoreLimits())
 	if errors.Is(err, rdb.ErrChecksum) {
 		return resp.Error("ERR DUMP payload version or checksum are wrong")
 	} else if err != nil {

@@ -12,6 +12,12 @@ type Result struct {
 	// key had changed. Then nothing ran, and there are no replies.
 	Err     error
 	Aborted bool
+	// Refusal is why a whole transaction was not run. Postponed means that nothing ran, since
+	// the first request, or the transaction, needs a costlier class.
+	Refusal   error
+	Postponed bool
+	// Work is what the batch cost.
+	Work int64
 
 	out  resp.Writer
 	ends []int
@@ -30,6 +36,9 @@ func (r *Result) Release() {
 	}
 }
 
+// Answered is how many requests have a reply. The rest did not fit in the batch's class, and did not run.
+func (r *Result) Answered() int { return len(r.ends) }
+
 // Replies returns all the replies, one after another.
 func (r *Result) Replies() []byte { return r.out.Buf }
 
@@ -45,6 +54,9 @@ func (r *Result) Reply(i int) []byte {
 func (r *Result) String() string {
 	if r.Err != nil {
 		return "-" + r.Err.Error() + "\r\n"
+	}
+	if r.Refusal != nil {
+		return "-" + r.Refusal.Error() + "\r\n"
 	}
 	return string(r.out.Buf)
 }

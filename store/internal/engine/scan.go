@@ -16,9 +16,6 @@ var scanCommands = []Command{
 	{"scan", -2, noKeys, reads, Unbounded, scan},
 }
 
-// maxPatternBytes bounds the steps that matching takes for each byte of a name.
-const maxPatternBytes = 4 << 10
-
 type scanOptions struct {
 	pattern    string
 	count      int64
@@ -27,8 +24,8 @@ type scanOptions struct {
 }
 
 func parsePattern(arg []byte) (string, error) {
-	if len(arg) > maxPatternBytes {
-		return "", resp.Errorf("ERR pattern exceeds the limit of %d bytes", maxPatternBytes)
+	if len(arg) > glob.LongestPattern {
+		return "", resp.Errorf("ERR pattern exceeds the limit of %d bytes", glob.LongestPattern)
 	}
 	return string(arg), nil
 }
@@ -68,7 +65,7 @@ func parseScanOptions(args [][]byte, ofHash bool) (o scanOptions, err error) {
 
 func (c *call) scanKeys(cursor uint64, o scanOptions) (next uint64, names []string) {
 	next = c.db.Scan(cursor, o.count, func(e *keyspace.Entry) {
-		if (o.kind == nil || resp.Is(o.kind, typeName(e))) && glob.Match(o.pattern, e.Key()) && !c.expired(e) {
+		if (o.kind == nil || resp.Is(o.kind, typeName(e))) && glob.MatchWithin(o.pattern, e.Key(), &c.readBudget) && !c.expired(e) {
 			names = append(names, e.Key())
 		}
 	})
@@ -95,7 +92,7 @@ func keys(c *call, args [][]byte) error {
 	}
 	_, names := c.scanKeys(0, scanOptions{pattern: pattern, count: math.MaxInt64})
 	c.replyList(names)
-	return nil
+	return c.checkMatching()
 }
 
 func scan(c *call, args [][]byte) error {
@@ -108,7 +105,7 @@ func scan(c *call, args [][]byte) error {
 		return err
 	}
 	c.replyPage(c.scanKeys(cursor, o))
-	return nil
+	return c.checkMatching()
 }
 
 func hscan(c *call, args [][]byte) error {
@@ -127,18 +124,30 @@ func hscan(c *call, args [][]byte) error {
 	}
 	var texts []string
 	next := e.Hash().Scan(cursor, o.count, func(name, value string) {
-		if glob.Match(o.pattern, name) {
+		if glob.MatchWithin(o.pattern, name, &c.readBudget) {
 			if texts = append(texts, name); !o.onlyFields {
 				texts = append(texts, value)
 			}
 		}
 	})
 	c.replyPage(next, texts)
+	return c.checkMatching()
+}
+
+// checkMatching fails if names may have been passed over.
+func (c *call) checkMatching() error {
+	if c.readBudget < 0 {
+		return ErrTooCostly
+	}
 	return nil
 }
 
 func randomkey(c *call, _ [][]byte) error {
 	for e := range c.db.FromRandom(c.random()) {
+		c.spend(visitPrice)
+		if c.readBudget < 0 {
+			return ErrTooCostly
+		}
 		if !c.expired(e) || c.mustApply {
 			c.out.BulkString(e.Key())
 			return nil

@@ -7,6 +7,7 @@ import (
 	"strings"
 	"time"
 
+	"github.com/scarhw/scarhw/store/internal/engine"
 	"github.com/scarhw/scarhw/store/internal/resp"
 )
 
@@ -104,10 +105,14 @@ func clientList(c *conn, args [][]byte) error {
 		return resp.ErrSyntax
 	}
 	slices.SortFunc(conns, func(a, b *conn) int { return cmp.Compare(a.id, b.id) })
-	var list strings.Builder
-	for _, other := range conns {
-		list.WriteString(other.describe())
-	}
-	c.out.Text(list.String())
+	c.inLane(engine.Medium, func() int64 { // the list can be long, and is not counted until it is whole
+		var list strings.Builder
+		for _, other := range conns {
+			list.WriteString(other.describe())
+		}
+		c.out.Text(list.String())
+		c.holdReplies(0)
+		return 0
+	})
 	return nil
 }

@@ -28,6 +28,8 @@ type conn struct {
 	pipe   pipeline
 	txn    transaction
 	relay  *relay // nil with the embedded engine
+	// replies, queued and listed are what out, txn and args hold of the connection's account.
+	replies, queued, listed holding
 
 	authenticated bool
 	isAdmin       bool
@@ -49,7 +51,9 @@ type profile struct {
 
 func newConn(s *Server, socket net.Conn, id uint64) *conn {
 	c := &conn{server: s, id: id, opened: time.Now(), profile: profile{protocol: 2}}
-	c.stream = stream{socket: socket, count: &s.count}
+	c.stream.open(s.ctx, socket, &s.count)
+	c.replies.account, c.queued.account, c.listed.account = c.stream.account, c.stream.account, c.stream.account
+	c.pipe.mayGrow, c.parser.MayHold = c.growReplies, c.holdArgs
 	c.pipe.query, c.relay = c.query, newRelay(s.machine)
 	c.setAuthenticated(s.options.Passwords == nil)
 	c.stream.setDeadline(c.opened.Add(greetingLimit))
@@ -59,7 +63,7 @@ func newConn(s *Server, socket net.Conn, id uint64) *conn {
 func (c *conn) setAuthenticated(authenticated bool) {
 	c.authenticated = authenticated
 	if authenticated {
-		c.parser.MaxArgs, c.parser.MaxBytes = maxArgs, c.server.options.MaxRequestBytes
+		c.parser.MaxArgs, c.parser.MaxBytes = maxArgs(), c.server.options.MaxRequestBytes
 		c.stream.maxBacklog = c.server.options.MaxBacklogBytes
 		c.stream.setDeadline(time.Time{})
 	} else {
@@ -80,6 +84,9 @@ func (c *conn) serve() {
 	// Shutdown sets closing and then interrupts reads, so a deadline that was
 	// reset in between is noticed here.
 	for !c.quit && !c.server.closing.Load() && c.fill() == nil {
+		if c.stream.starved {
+			c.abandonRequest()
+		}
 		c.serveBuffered()
 		c.runPipeline()
 		c.flush()
@@ -106,7 +113,9 @@ func (c *conn) serveBuffered() {
 			c.refuseSize(resp.Error("NOAUTH Authentication required before a request of this size."))
 			c.quit = true
 		case err == resp.ErrTooLarge:
-			c.refuseSize(resp.Errorf("ERR request exceeds the limit of %d bytes or %d arguments", c.parser.MaxBytes, maxArgs))
+			c.refuseSize(resp.Errorf("ERR request exceeds the limit of %d bytes or %d arguments", c.parser.MaxBytes, c.parser.MaxArgs))
+		case err == resp.ErrNoRoom:
+			c.refuseSize(errNoBuffer)
 		case err != nil:
 			c.server.count.protocolErrors.Add(1)
 			c.reject(resp.Error("ERR " + err.Error()))
@@ -119,6 +128,14 @@ func (c *conn) serveBuffered() {
 	}
 }
 
+// abandonRequest refuses one for which the buffer could not grow.
+func (c *conn) abandonRequest() {
+	used, skipped := c.parser.Abandon()
+	c.stream.start += used
+	c.refuseSize(errNoBuffer)
+	c.quit = c.quit || !skipped
+}
+
 func (c *conn) forgetArgs() {
 	clear(c.args)
 	c.args = c.args[:0]
@@ -126,15 +143,20 @@ func (c *conn) forgetArgs() {
 
 // dropLargeBuffers keeps an idle connection small, whatever it did before.
 func (c *conn) dropLargeBuffers() {
-	if c.forgetArgs(); cap(c.args) > 1<<13 {
+	kept := c.keptBuffer()
+	if c.forgetArgs(); cap(c.args) > kept/32 {
 		c.args = nil
 	}
-	if cap(c.out.Buf) > 2*usualBuffer {
+	if cap(c.out.Buf) > kept {
 		c.out.Buf = nil
 	}
-	if cap(c.pipe.batch) > 2*usualBuffer {
+	if cap(c.pipe.batch) > kept {
 		c.pipe.batch = nil
 	}
+	c.replies.lower(cap(c.out.Buf))
+	c.listed.lower(argFootprint * c.parser.Expected())
+	c.queued.lower(c.txn.footprint())
+	c.stream.owed = c.txn.size > 0
 }
 
 func (c *conn) dispatch(args [][]byte) {
@@ -202,10 +224,15 @@ func (c *conn) flushIfFull() {
 }
 
 func (c *conn) flush() {
+	c.holdReplies(0)
 	if c.stream.write(c.out.Buf) != nil {
 		c.quit = true
 	}
 	c.out.Buf = c.out.Buf[:0]
+	if cap(c.out.Buf) > 2*usualBuffer && c.stream.account.Crowded() {
+		c.out.Buf = nil
+		c.replies.lower(0)
+	}
 }
 
 func (c *conn) updateProfile(update func(*profile)) {

@@ -75,6 +75,9 @@ func info(c *conn, args [][]byte) error {
 }
 
 func configGet(c *conn, args [][]byte) error {
+	if slices.ContainsFunc(args[2:], func(pattern []byte) bool { return len(pattern) > glob.LongestPattern }) {
+		return resp.Errorf("ERR pattern exceeds the limit of %d bytes", glob.LongestPattern)
+	}
 	o := &c.server.options
 	_, quota := o.Quota()
 	settings := map[string]any{

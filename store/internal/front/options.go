@@ -11,6 +11,7 @@ import (
 	"time"
 
 	"github.com/scarhw/scarhw/internal/logqueue"
+	"github.com/scarhw/scarhw/internal/memory"
 	"github.com/scarhw/scarhw/internal/password"
 	"github.com/scarhw/scarhw/store/internal/engine"
 	"github.com/scarhw/scarhw/store/internal/exposure"
@@ -48,17 +49,20 @@ type Options struct {
 var DefaultLimits = engine.Limits{MaxValue: 8 << 20, MaxReply: 64 << 20}
 
 const (
-	maxArgs = 1 << 20
+	// An argument takes argFootprint bytes beside its own, in the tables that lead to it.
+	mostArgs, argFootprint = 1 << 20, 64
 	// What a client may send before it has authenticated.
 	strangerArgs  = 10
 	strangerBytes = 16 << 10
 )
 
+func maxArgs() int { return min(mostArgs, memory.LargestMessage()/argFootprint) }
+
 // complete fills in the defaults and checks the result.
 func (o *Options) complete() error {
 	o.MaxValueBytes = cmp.Or(o.MaxValueBytes, DefaultLimits.MaxValue)
 	o.MaxRequestBytes = cmp.Or(o.MaxRequestBytes, max(16<<20, 2*o.MaxValueBytes))
-	o.MaxReplyBytes = cmp.Or(o.MaxReplyBytes, max(DefaultLimits.MaxReply, o.MaxRequestBytes))
+	o.MaxReplyBytes = cmp.Or(o.MaxReplyBytes, max(min(DefaultLimits.MaxReply, memory.LargestMessage()), o.MaxRequestBytes))
 	o.MaxConnections = cmp.Or(o.MaxConnections, 10_000)
 	o.MaxPipelineDepth = cmp.Or(o.MaxPipelineDepth, 1024)
 	o.MaxBacklogBytes = cmp.Or(o.MaxBacklogBytes, 128<<20)

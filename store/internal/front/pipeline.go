@@ -29,9 +29,14 @@ type pipeline struct {
 	requests []request
 	next     int  // the first that has no reply
 	stuck    bool // the next is a read that must be applied
-	batch    []byte
-	reader   engine.Reader
-	query    func(agreed time.Time) // conn.query, bound once
+	// class is that of the next read, work what the last cost, and lacks the room that it was refused.
+	class   engine.Class
+	work    int64
+	lacks   int
+	mayGrow func(size int) bool // conn.growReplies, bound once
+	batch   []byte
+	reader  engine.Reader
+	query   func(agreed time.Time) // conn.query, bound once
 
 	// failure is why the cluster failed a call. Requests that had already
 	// arrived get it at once, rather than each after a wait of its own.
@@ -48,9 +53,8 @@ func (c *conn) runPipeline() {
 		first, began, writes := p.next, time.Now(), p.stuck || p.requests[p.next].command.Writes
 		if writes {
 			c.submitNext()
-		} else if err := c.read(p.query); err != nil {
-			c.replyFailure(err, 1)
-			p.next++
+		} else {
+			c.readNext()
 		}
 		if p.next > first {
 			c.timed(began, kindOf(writes), p.requests[first].args, p.next-first)
@@ -61,14 +65,43 @@ func (c *conn) runPipeline() {
 	p.requests, p.next, p.stuck = p.requests[:0], 0, false
 }
 
+// readNext answers one read or more, in ever costlier classes, unless the next proves to be stuck.
+func (c *conn) readNext() {
+	p := &c.pipe
+	p.class = engine.Light
+	for first := p.next; p.next == first && !p.stuck; {
+		var err error
+		c.inLane(p.class, func() int64 {
+			p.work, p.lacks = 0, 0
+			err = c.read(p.query)
+			return p.work
+		})
+		switch {
+		case err != nil:
+			c.replyFailure(err, 1)
+			p.next++
+		case p.next > first || p.stuck:
+		case p.lacks == 0:
+			p.class--
+		case !c.awaitReplyRoom():
+			c.out.Error(errNoBuffer)
+			p.next++
+		}
+	}
+}
+
 // query answers consecutive reads, inside one linearizable read.
 func (c *conn) query(agreed time.Time) {
 	p, limits := &c.pipe, c.server.options.limits()
 	p.reader.Begin(c.server.engine, agreed, c.server.sweeper.Now())
 	defer p.reader.End()
+	p.reader.Restrict(p.class, p.mayGrow)
 	for start := len(c.out.Buf); p.next < len(p.requests) && len(c.out.Buf)-start < writePiece; p.next++ {
-		r := p.requests[p.next]
-		if p.stuck = !p.reader.Query(r.command, c.db, r.args, limits, &c.out); p.stuck {
+		r, before := p.requests[p.next], len(c.out.Buf)
+		answered := p.reader.Query(r.command, c.db, r.args, limits, &c.out)
+		p.work = p.reader.Work()
+		if !answered || p.lacks > 0 {
+			c.out.Buf, p.stuck = c.out.Buf[:before], !answered && !p.reader.Postponed()
 			return
 		}
 	}
@@ -78,30 +111,55 @@ func (c *conn) query(agreed time.Time) {
 // write go along, which is cheaper than a round of their own.
 func (c *conn) submitNext() {
 	p := &c.pipe
+	p.stuck = false
+	count := c.encodeBatch(p.requests[p.next:])
+	f := c.forecast(p.batch, count)
+	if f.Refusal != nil {
+		c.out.Error(f.Refusal)
+		p.next++
+		return
+	}
+	if f.Requests < count {
+		count = c.encodeBatch(p.requests[p.next:][:f.Requests])
+	}
+	if p.requests[p.next].command.Unforeseeable() {
+		f.Class = engine.Heavy
+	}
+	result, err := c.submitInLane(p.batch, f.Class)
+	if err != nil {
+		c.replyFailure(err, count)
+		p.next += count
+		return
+	}
+	if result.Refusal != nil {
+		c.out.Error(result.Refusal)
+		p.next++
+	}
+	p.next += result.Answered()
+	c.out.Buf = append(c.out.Buf, result.Replies()...)
+	result.Release()
+}
+
+// encodeBatch puts the first of requests in pipe.batch, and returns how many.
+func (c *conn) encodeBatch(requests []request) (count int) {
+	p := &c.pipe
 	p.batch = engine.AppendHeader(p.batch[:0], c.header(false))
-	count, values := 0, 0
-	for _, r := range p.requests[p.next:] {
+	values := 0
+	for _, r := range requests {
 		switch r.command.ReplySize(r.args) {
 		case engine.OneValue:
 			values++
 		case engine.Unbounded:
 			values += maxBatchValues
 		}
-		longer := engine.AppendRequest(p.batch, c.db, r.args)
-		if count > 0 && (values > maxBatchValues || len(longer) > min(maxBatchBytes, c.server.options.MaxRequestBytes)) {
+		if count > 0 && (values > maxBatchValues || r.command.Unforeseeable() || requests[0].command.Unforeseeable() ||
+			len(p.batch)+argOverhead+sizeOf(r.args, argOverhead) > min(maxBatchBytes, c.server.options.MaxRequestBytes)) {
 			break
 		}
-		p.batch = longer
+		p.batch = engine.AppendRequest(p.batch, c.db, r.args)
 		count++
 	}
-	p.next, p.stuck = p.next+count, false
-	result, err := c.submit(p.batch)
-	if err != nil {
-		c.replyFailure(err, count)
-		return
-	}
-	c.out.Buf = append(c.out.Buf, result.Replies()...)
-	result.Release()
+	return count
 }
 
 func (c *conn) header(transaction bool) engine.Header {
@@ -152,18 +210,46 @@ func (e errEarlierFailure) Error() string {
 }
 
 // queryOrSubmit runs a whole batch, without consensus if it can.
-func (c *conn) queryOrSubmit(batch []byte, writes bool) (result *engine.Result, err error) {
+func (c *conn) queryOrSubmit(batch []byte, writes, unforeseeable bool) (*engine.Result, error) {
 	if !writes {
-		err = c.read(func(agreed time.Time) {
-			c.pipe.reader.Begin(c.server.engine, agreed, c.server.sweeper.Now())
-			defer c.pipe.reader.End()
-			result = c.pipe.reader.QueryBatch(batch)
+		if result, err := c.queryBatch(batch); result != nil || err != nil {
+			return result, err
+		}
+	}
+	f := c.forecast(batch, 0)
+	if f.Refusal != nil {
+		return &engine.Result{Refusal: f.Refusal}, nil
+	}
+	if unforeseeable {
+		f.Class = engine.Heavy
+	}
+	return c.submitInLane(batch, f.Class)
+}
+
+// queryBatch returns neither for a batch that must be applied.
+func (c *conn) queryBatch(batch []byte) (result *engine.Result, err error) {
+	p := &c.pipe
+	for class := engine.Light; ; {
+		p.lacks, result = 0, nil
+		c.inLane(class, func() (work int64) {
+			err = c.read(func(agreed time.Time) {
+				p.reader.Begin(c.server.engine, agreed, c.server.sweeper.Now())
+				defer p.reader.End()
+				p.reader.Restrict(class, p.mayGrow)
+				result = p.reader.QueryBatch(batch)
+				work = p.reader.Work()
+			})
+			return work
 		})
+		switch {
+		case result == nil, p.lacks == 0 && !result.Postponed:
+			return result, err
+		case p.lacks == 0:
+			class--
+		case !c.awaitReplyRoom():
+			return &engine.Result{Refusal: errNoBuffer}, nil
+		}
 	}
-	if result != nil || err != nil {
-		return result, err
-	}
-	return c.submit(batch)
 }
 
 func (s *Server) submit(ctx context.Context, batch []byte) (*engine.Result, error) {

@@ -18,6 +18,7 @@ import (
 
 	"github.com/scarhw/scarhw/internal/descriptors"
 	"github.com/scarhw/scarhw/internal/logqueue"
+	"github.com/scarhw/scarhw/internal/memory"
 	"github.com/scarhw/scarhw/replica"
 	"github.com/scarhw/scarhw/store/internal/engine"
 	"github.com/scarhw/scarhw/store/internal/sidecar"
@@ -47,6 +48,9 @@ type Server struct {
 	options  Options
 	started  time.Time
 	count    counters
+	lanes    lanes
+	// forecasting is held while a large batch is priced.
+	forecasting sync.Mutex
 
 	ctx         context.Context // of clients' calls to the cluster
 	abandon     context.CancelFunc
@@ -78,7 +82,7 @@ func newServer(cluster Cluster, options Options) (*Server, error) {
 		return nil, err
 	}
 	s := &Server{
-		cluster: cluster, options: options, started: time.Now(),
+		cluster: cluster, options: options, started: time.Now(), lanes: newLanes(),
 		conns: map[*conn]struct{}{},
 	}
 	s.port.Open()
@@ -123,7 +127,9 @@ func isShortage(err error) bool {
 // discard closes something whose failure to close would change nothing.
 func discard(c io.Closer) { _ = c.Close() }
 
-func (s *Server) maxClients() int { return min(s.options.MaxConnections, descriptors.ForClients()) }
+func (s *Server) maxClients() int {
+	return min(s.options.MaxConnections, memory.MostClients(), descriptors.ForClients())
+}
 
 func (s *Server) secure(plain net.Conn) net.Conn {
 	if s.options.TLS == nil {
@@ -140,7 +146,7 @@ func (s *Server) admit(plain net.Conn) bool {
 		discard(plain)
 		return true
 	}
-	if len(s.conns) >= s.options.MaxConnections || !s.port.Take() {
+	if len(s.conns) >= min(s.options.MaxConnections, memory.MostClients()) || !s.port.Take() {
 		return false
 	}
 	c := newConn(s, s.secure(plain), s.count.accepted.Add(1))
@@ -148,6 +154,7 @@ func (s *Server) admit(plain net.Conn) bool {
 	s.running.Go(func() {
 		c.serve()
 		c.endRelay()
+		c.stream.account.Close()
 		hangUp(c.stream.socket)
 		s.port.Release()
 		s.mu.Lock()

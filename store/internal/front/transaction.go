@@ -2,6 +2,7 @@ package front
 
 import (
 	"bytes"
+	"cmp"
 
 	"github.com/scarhw/scarhw/store/internal/engine"
 	"github.com/scarhw/scarhw/store/internal/resp"
@@ -16,13 +17,15 @@ type transaction struct {
 	// that reply must not get a transaction without its guard.
 	blind bool
 	size  int // of the watched keys and queued commands, roughly as encoded
+	args  int // of the queued commands
 
-	open   bool
-	doomed bool
-	db     int // as the queued SELECTs leave it
-	writes bool
-	body   []byte // the engine's commands, encoded
-	steps  []step
+	open          bool
+	doomed        bool
+	db            int // as the queued SELECTs leave it
+	writes        bool
+	unforeseeable bool   // some command is
+	body          []byte // the engine's commands, encoded
+	steps         []step
 }
 
 type watchedKey struct {
@@ -41,6 +44,8 @@ const (
 	headerOverhead = 16
 	argOverhead    = 5
 	watchOverhead  = 20
+	// stepOverhead is in memory only.
+	stepOverhead = 64
 )
 
 func sizeOf(args [][]byte, overhead int) (size int) {
@@ -52,14 +57,25 @@ func sizeOf(args [][]byte, overhead int) (size int) {
 
 func (t *transaction) doom() {
 	if t.open {
-		t.doomed, t.body, t.steps = true, nil, nil
+		t.doomed, t.body, t.steps, t.args = true, nil, nil, 0
 	}
+}
+
+// footprint is about what the transaction takes in memory by the time that it is sent.
+func (t *transaction) footprint() int {
+	return requestCopies*t.size + stepOverhead*(len(t.steps)+len(t.watched)) + argFootprint*t.args
 }
 
 // reserve counts size bytes towards the transaction's limit.
 func (c *conn) reserve(size int) error {
 	if limit := c.server.options.MaxRequestBytes; c.txn.size+size+headerOverhead > limit {
 		return resp.Errorf("ERR transaction exceeds the limit of %d bytes", limit)
+	}
+	if limit := maxArgs(); c.txn.args+len(c.txn.watched) > limit {
+		return resp.Errorf("ERR transaction exceeds the limit of %d arguments", limit)
+	}
+	if !c.queued.await(c.server.ctx, c.txn.footprint()+requestCopies*size) {
+		return errNoBuffer
 	}
 	c.txn.size += size
 	return nil
@@ -76,6 +92,9 @@ func (c *conn) enqueue(local *localCommand, command *engine.Command, args [][]by
 		return
 	}
 	var err error
+	if !t.doomed {
+		t.args += len(args)
+	}
 	switch {
 	case t.doomed:
 	case local == relayed:
@@ -96,7 +115,7 @@ func (t *transaction) add(local *localCommand, command *engine.Command, args [][
 	next := step{local: local}
 	if local == nil {
 		t.body = engine.AppendRequest(t.body, t.db, args)
-		t.writes = t.writes || command.Writes
+		t.writes, t.unforeseeable = t.writes || command.Writes, t.unforeseeable || command.Unforeseeable()
 	} else {
 		for _, arg := range args {
 			next.args = append(next.args, bytes.Clone(arg))
@@ -139,14 +158,18 @@ func watch(c *conn, args [][]byte) error {
 	if t.open {
 		return errWatchInMulti
 	}
-	result, err := c.queryOrSubmit(engine.AppendRequest(engine.AppendHeader(nil, c.header(false)), c.db, args), false)
+	result, err := c.queryOrSubmit(engine.AppendRequest(engine.AppendHeader(nil, c.header(false)), c.db, args), false, false)
 	if err != nil {
 		t.blind = true
 		c.replyFailure(err, 1)
 		return nil
 	}
 	defer result.Release()
-	revision, _ := resp.ParseInt(bytes.Trim(result.Replies(), ":\r\n"))
+	revision, answered := resp.ParseInt(bytes.Trim(result.Replies(), ":\r\n"))
+	if !answered {
+		t.blind = true
+		return cmp.Or[error](result.Refusal, engine.ErrTooCostly)
+	}
 	if t.watched == nil {
 		t.watched = map[watchedKey]uint64{}
 	}
@@ -192,12 +215,15 @@ func exec(c *conn, _ [][]byte) error {
 		batch = engine.AppendWatch(batch, name.db, name.key, revision)
 	}
 	c.pipe.batch = append(batch, t.body...)
-	result, err := c.queryOrSubmit(c.pipe.batch, t.writes)
+	result, err := c.queryOrSubmit(c.pipe.batch, t.writes, t.unforeseeable)
 	if err != nil {
 		c.replyFailure(err, 1)
 		return nil
 	}
 	defer result.Release()
+	if result.Refusal != nil {
+		return resp.Error("EXECABORT Transaction discarded because of: " + result.Refusal.Error())
+	}
 	if result.Aborted {
 		c.out.NullArray()
 		return nil
@@ -211,6 +237,9 @@ func (c *conn) replySteps(steps []step, reply func(i int) []byte) {
 	c.out.Array(len(steps))
 	next := 0
 	for _, s := range steps {
+		if c.quit {
+			return
+		}
 		if s.local != nil {
 			c.runLocal(s.local, s.args)
 		} else {

@@ -1,12 +1,28 @@
 // Package glob matches Redis's patterns: *, ?, [set], [^set], [a-z] and \x, on bytes.
 package glob
 
+import "math"
+
+// LongestPattern is the most bytes that a client's pattern may have. It bounds the steps for each byte of a name.
+const LongestPattern = 4 << 10
+
 // Match takes at most len(pattern) × len(text) steps, as it only ever goes
 // back to the last star.
 func Match(pattern, text string) bool {
+	steps := int64(math.MaxInt64)
+	return MatchWithin(pattern, text, &steps)
+}
+
+// MatchWithin counts down budget by about a nanosecond at a time, and gives up once that is negative.
+func MatchWithin(pattern, text string, budget *int64) bool {
+	const stepPrice = 4
 	p, t := 0, 0
 	afterStar, starEnd := -1, 0
 	for t < len(text) {
+		*budget -= stepPrice
+		if *budget < 0 {
+			return false
+		}
 		if p < len(pattern) && pattern[p] == '*' {
 			if p++; p == len(pattern) {
 				return true
@@ -14,7 +30,9 @@ func Match(pattern, text string) bool {
 			afterStar, starEnd = p, t
 			continue
 		}
-		if size, ok := matchByte(pattern[p:], text[t]); ok {
+		size, ok := matchByte(pattern[p:], text[t])
+		*budget -= stepPrice * int64(size)
+		if ok {
 			p, t = p+size, t+1
 			continue
 		}
@@ -26,6 +44,7 @@ func Match(pattern, text string) bool {
 	}
 	for p < len(pattern) && pattern[p] == '*' {
 		p++
+		*budget--
 	}
 	return p == len(pattern)
 }

@@ -71,18 +71,19 @@ func (db *DB) FromRandom(random *rand.Rand) iter.Seq[*Entry] {
 // edit returns an entry for key that no snapshot shares and that the digest
 // leaves out until commit.
 func (db *DB) edit(key []byte, old *Entry, keepValue bool) *Entry {
+	db.save()
 	var e *Entry
 	if old == nil {
 		e = &Entry{key: string(key), keyHash: xxhash.Sum64(key)}
 	} else {
 		db.sum -= old.sum()
 		db.size -= old.Size()
-		if old.epoch == db.space.epoch {
+		if old.epoch >= db.space.ownFrom {
 			return old
 		}
 		e = &Entry{key: old.key, keyHash: old.keyHash, deadline: old.deadline}
 		if keepValue {
-			e.copyValue(old)
+			e.shareValue(old, db.space.revision+1)
 		}
 	}
 	e.epoch = db.space.epoch
@@ -142,6 +143,7 @@ func (db *DB) Delete(old *Entry) bool {
 	if old == nil {
 		return false
 	}
+	db.save()
 	db.sum -= old.sum()
 	db.size -= old.Size()
 	db.keys.tree.Delete(slot[*Entry]{hash: old.keyHash, name: old.key})
@@ -155,6 +157,7 @@ func (db *DB) Delete(old *Entry) bool {
 // Flush removes every key.
 func (db *DB) Flush() {
 	if db.Len() > 0 {
+		db.save()
 		db.contents, db.replacedAt = newContents(), db.space.nextRevision()
 	}
 }
@@ -162,6 +165,8 @@ func (db *DB) Flush() {
 // Swap exchanges the contents of two databases.
 func (db *DB) Swap(other *DB) {
 	if db != other && db.Len()+other.Len() > 0 {
+		db.save()
+		other.save()
 		db.contents, other.contents = other.contents, db.contents
 		db.replacedAt = db.space.nextRevision()
 		other.replacedAt = db.replacedAt

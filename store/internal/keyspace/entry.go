@@ -18,8 +18,10 @@ type Entry struct {
 	hash     *Hash // nil for a string
 	deadline int64
 	revision uint64 // of its last change
-	epoch    uint64 // an entry of an earlier epoch may be shared with a snapshot
+	epoch    uint64 // in which it was made
 	valueSum uint64
+	// sharedAt is the revision from which text has been an earlier entry's too, or 0 if it is not.
+	sharedAt uint64
 }
 
 // Key returns the key's name.
@@ -83,14 +85,17 @@ func textSum(text []byte, from, to int) (sum uint64) {
 
 func (e *Entry) setText(text []byte) {
 	// Reuse the buffer, unless that would pin much more than the value needs.
-	if cap(e.text) > len(text)+len(text)/4+16 {
-		e.text = nil
+	if e.sharedAt != 0 || cap(e.text) > len(text)+len(text)/4+16 {
+		e.text, e.sharedAt = nil, 0
 	}
 	e.text, e.hash = append(e.text[:0], text...), nil
 	e.valueSum = textSum(e.text, 0, len(e.text))
 }
 
 func (e *Entry) writeAt(offset int, data []byte) {
+	if e.sharedAt != 0 {
+		e.text, e.sharedAt = bytes.Clone(e.text), 0
+	}
 	size, from, to := len(e.text), min(offset, len(e.text)), offset+len(data)
 	e.valueSum -= textSum(e.text, from, to)
 	if to > size {
@@ -102,7 +107,13 @@ func (e *Entry) writeAt(offset int, data []byte) {
 }
 
 func (e *Entry) copyValue(from *Entry) {
-	e.text, e.hash, e.valueSum = bytes.Clone(from.text), nil, from.valueSum
+	e.shareValue(from, 0)
+	e.text = bytes.Clone(e.text)
+}
+
+// shareValue leaves a string to be copied when it is written to, which a new deadline does not do.
+func (e *Entry) shareValue(from *Entry, revision uint64) {
+	e.text, e.hash, e.valueSum, e.sharedAt = from.text, nil, from.valueSum, revision
 	if from.hash != nil {
 		e.hash = &Hash{fields: from.hash.fields.clone(), added: from.hash.added, size: from.hash.size}
 	}

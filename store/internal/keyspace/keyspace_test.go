@@ -29,7 +29,7 @@ func mutate(s *Space, random *rand.Rand, keys, span int) {
 	case n < 5:
 		s.DB(0).Swap(s.DB(1))
 	case n < 30:
-		s.Reclaim(random.Int64N(20), 3)
+		s.Reclaim(random.Int64N(20), 3, 100)
 	case n < 80:
 		db.Delete(e)
 	case n < 160:

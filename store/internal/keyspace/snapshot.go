@@ -35,7 +35,7 @@ func (s *Space) Snapshot() io.WriterTo {
 		frozen.dbs[i].keys = s.dbs[i].keys.clone()
 		frozen.dbs[i].replacedAt = s.dbs[i].replacedAt
 	}
-	s.epoch++
+	s.share()
 	return snapshot{frozen}
 }
 

@@ -13,7 +13,10 @@ type Space struct {
 	dbs      [Databases]DB
 	graves   *btree.BTreeG[grave]
 	revision uint64 // counts changes
-	epoch    uint64 // counts snapshots; local to this replica
+	epoch    uint64 // counts snapshots and savepoints; local to this replica
+	// ownFrom is the first epoch whose entries no snapshot or savepoint shares.
+	ownFrom uint64
+	saved   savepoint
 }
 
 // New returns an empty Space.
@@ -36,6 +39,12 @@ func (s *Space) nextRevision() uint64 {
 	return s.revision
 }
 
+// share has every entry copied before its next change.
+func (s *Space) share() {
+	s.epoch++
+	s.ownFrom = s.epoch
+}
+
 // Digest sums up keys, values and deadlines in constant time. Replicas of
 // different releases compare it, so its definition must not change.
 func (s *Space) Digest() (digest uint64) {
@@ -55,16 +64,17 @@ func (s *Space) HasExpired(now int64) bool {
 	return false
 }
 
-// Reclaim deletes up to limit expired keys, and returns how many.
-func (s *Space) Reclaim(now int64, limit int) (count int) {
+// Reclaim deletes up to limit expired keys, and returns how many. It stops once their names have reached nameBytes.
+func (s *Space) Reclaim(now int64, limit, nameBytes int) (count int) {
 	for i := range s.dbs {
 		db := &s.dbs[i]
-		for ; count < limit && db.timers.Len() > 0; count++ {
+		for ; count < limit && nameBytes > 0 && db.timers.Len() > 0; count++ {
 			t, _ := db.timers.Min()
 			if t.deadline >= now {
 				break
 			}
 			db.Delete(db.Find([]byte(t.key)))
+			nameBytes -= len(t.key)
 		}
 	}
 	return count

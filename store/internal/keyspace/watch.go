@@ -16,6 +16,7 @@ type grave struct {
 func (g grave) plot() uint64 { return g.id % gravePlots }
 
 func (s *Space) bury(id uint64) {
+	s.saveGraves()
 	g, _ := s.graves.Get(grave{id: id})
 	if g.id != id {
 		g.othersAt = g.deletedAt

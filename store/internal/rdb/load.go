@@ -70,6 +70,8 @@ type reader struct {
 	rest   []byte
 	limits Limits
 	err    error
+	// measuring leaves compressed strings as they are.
+	measuring bool
 }
 
 func (r *reader) fail(err error) {
@@ -134,6 +136,9 @@ func (r *reader) string() []byte {
 	case first == compressedMarker:
 		stored, size := r.length(r.byte()), r.length(r.byte())
 		r.spend(size)
+		if r.measuring {
+			return r.take(stored)
+		}
 		return r.decompress(r.take(stored), size)
 	}
 	size := r.length(first)

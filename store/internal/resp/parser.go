@@ -6,6 +6,7 @@ import (
 	"errors"
 	"fmt"
 	"math"
+	"slices"
 )
 
 const (
@@ -20,6 +21,8 @@ var (
 	// ErrTooLarge is returned once, as soon as a request is known to pass a
 	// limit. The parser then skips what remains of it and stays usable.
 	ErrTooLarge = errors.New("request too large")
+	// ErrNoRoom is like ErrTooLarge, for a request that Parser.MayHold refused.
+	ErrNoRoom = errors.New("no room for the request")
 )
 
 // ProtocolError is input after which the next request cannot be found.
@@ -32,6 +35,8 @@ func (e ProtocolError) Error() string { return "Protocol error: " + string(e) }
 type Parser struct {
 	MaxArgs  int
 	MaxBytes int
+	// MayHold, if set, is asked before a request's arguments are listed. A refusal is ErrNoRoom.
+	MayHold func(args int) bool
 
 	scanned  int // bytes of the current request
 	argsLeft int
@@ -55,16 +60,31 @@ func (p *Parser) Next(buf []byte, args [][]byte) (_ [][]byte, used int, err erro
 	case buf[0] != '*':
 		return p.inline(buf, args)
 	}
-	if err := p.scan(buf); err == ErrTooLarge {
+	if err := p.scan(buf); err == ErrTooLarge || err == ErrNoRoom {
 		p.skipping = true
 		return args, p.finish(), err
 	} else if err != nil {
 		return args, 0, err
 	}
+	args = slices.Grow(args, len(p.spans))
 	for _, s := range p.spans {
 		args = append(args, buf[s.start:s.end:s.end])
 	}
 	return args, p.finish(), nil
+}
+
+// Expected is how many arguments an incomplete request has, unless it is being skipped.
+func (p *Parser) Expected() int {
+	if p.skipping {
+		return 0
+	}
+	return len(p.spans) + p.argsLeft
+}
+
+// Abandon gives up on an incomplete request, as if it were too large. It is false for one that cannot be skipped.
+func (p *Parser) Abandon() (used int, ok bool) {
+	p.skipping = p.scanned > 0
+	return p.finish(), p.skipping
 }
 
 func (p *Parser) finish() (used int) {
@@ -87,6 +107,9 @@ func (p *Parser) scan(buf []byte) error {
 		p.scanned, p.argsLeft = size, int(max(count, 0))
 		if p.argsLeft > p.MaxArgs {
 			return ErrTooLarge
+		}
+		if p.MayHold != nil && !p.MayHold(p.argsLeft) {
+			return ErrNoRoom
 		}
 	}
 	for ; p.argsLeft > 0; p.argsLeft-- {

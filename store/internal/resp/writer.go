@@ -28,6 +28,8 @@ func WrongArity(command string) Error {
 type Writer struct {
 	Buf   []byte
 	RESP3 bool
+	// MayGrow, if set, is asked before a bulk string takes Buf to a new size. A refusal is an overflow.
+	MayGrow func(size int) bool
 
 	limited    bool
 	limit      int
@@ -92,12 +94,30 @@ func (w *Writer) Bulk(data []byte) { bulk(w, data) }
 func (w *Writer) BulkString(data string) { bulk(w, data) }
 
 func bulk[T string | []byte](w *Writer, data T) {
-	if w.limited && len(w.Buf)+len(data) > w.limit {
+	if w.limited && len(w.Buf)+len(data) > w.limit || !w.makeRoom(len(data)) {
 		w.overflowed = true
 		return
 	}
 	w.number('$', int64(len(data)))
 	w.Buf = append(append(w.Buf, data...), '\r', '\n')
+}
+
+// makeRoom doubles the buffer, which leaves less garbage than append's smaller steps.
+func (w *Writer) makeRoom(n int) bool {
+	const framing = 32
+	needed := len(w.Buf) + n + framing
+	if needed <= cap(w.Buf) {
+		return true
+	}
+	size := max(needed, 2*cap(w.Buf))
+	if w.limited {
+		size = max(needed, min(size, w.limit+framing))
+	}
+	if w.MayGrow != nil && (w.overflowed || !w.MayGrow(size)) {
+		return false
+	}
+	w.Buf = append(make([]byte, 0, size), w.Buf...)
+	return true
 }
 
 // Text writes a report that is meant to be shown as it is.
