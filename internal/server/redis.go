@@ -7,6 +7,7 @@ import (
 	"log/slog"
 	"net/url"
 
+	"github.com/scarhw/scarhw/internal/skip"
 	"github.com/scarhw/scarhw/replica"
 	"github.com/scarhw/scarhw/store"
 	"github.com/scarhw/scarhw/store/zookeeper"
@@ -31,7 +32,14 @@ func openSidecar(ctx context.Context, c *Config, backend *url.URL, log *slog.Log
 	return &service{
 		kind: store.SidecarKind, machine: sidecar, backend: sidecar,
 		newStore: func(r *replica.Replica, options store.Options) (*store.Server, error) {
-			return store.NewSidecarServer(r, sidecar, func() replica.StateMachine { return zookeeper.NewMachine(sidecar) }, options)
+			skipped, err := skip.Read(c.Data)
+			if err != nil {
+				return nil, err
+			}
+			empty := func() replica.StateMachine {
+				return skip.Guard{Machine: zookeeper.NewMachine(sidecar), List: skipped, Log: log}
+			}
+			return store.NewSidecarServer(r, sidecar, empty, options)
 		},
 		close: func() error {
 			sidecar.Close()

@@ -114,7 +114,11 @@ func (s *server) openReplica(logger *slog.Logger) (*replica.Replica, error) {
 	if peers := s.credentials.peerTLS; peers != nil {
 		config.TLS = peers.current.Load().config
 	}
-	return replica.Open(config, service.machine)
+	machine, err := guard(service.machine, c.Data, logger)
+	if err != nil {
+		return nil, err
+	}
+	return replica.Open(config, machine)
 }
 
 func (s *server) serve(ctx context.Context) (err error) {

@@ -1,10 +1,18 @@
 package sidecar
 
-import "fmt"
+import (
+	"fmt"
+
+	"github.com/scarhw/scarhw/internal/skip"
+)
 
 // Borrow puts the machine in service with no replica, on a back end that must be empty.
 // Calling giveBack empties that again.
 func (m *Machine) Borrow() (giveBack func(), _ error) {
+	skipped, err := skip.Read(m.options.Dir)
+	if err != nil {
+		return nil, err
+	}
 	l, found, err := m.connect()
 	if err != nil {
 		return nil, err
@@ -25,7 +33,7 @@ func (m *Machine) Borrow() (giveBack func(), _ error) {
 	w := &m.worker
 	err = errClosed
 	m.do(func() {
-		w.adopt(l)
+		w.adopt(l, skipped)
 		err = w.err
 		if err == nil {
 			m.fault.Store(nil)

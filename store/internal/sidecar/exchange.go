@@ -118,6 +118,7 @@ func (w *worker) flush() {
 		}
 	}
 	clear(w.steps)
+	w.nextExchange()
 	if cap(w.out)+cap(w.in) > 16*exchangeBytes {
 		w.out, w.in = nil, nil
 	}
@@ -133,6 +134,7 @@ func (w *worker) roundTrip() (replies []byte, err error) {
 	w.m.exchanges.Add(1)
 	w.m.busySince.Store(new(time.Now()))
 	defer w.m.busySince.Store(nil)
+	w.m.underWay.Store(w.culprit())
 	if _, err := w.link.Write(w.out); err != nil {
 		return nil, err
 	}
@@ -176,6 +178,7 @@ func (w *worker) fail(err error) {
 	if w.m.ctx.Err() == nil {
 		w.m.options.Logger.Error("the Redis back end is out of service, until it has been rebuilt", "reason", err)
 	}
+	w.blame()
 	w.link.close()
 	w.link = nil
 	w.forget()

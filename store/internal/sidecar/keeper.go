@@ -14,6 +14,7 @@ import (
 	"time"
 
 	"github.com/scarhw/scarhw/internal/logqueue"
+	"github.com/scarhw/scarhw/internal/skip"
 	"github.com/scarhw/scarhw/replica"
 )
 
@@ -180,7 +181,12 @@ func (m *Machine) tend() {
 	probe, probed := m.later(func() {}), time.Now()
 	for m.pause(tendEvery) {
 		if since := m.busySince.Load(); since != nil && time.Since(*since) > m.options.Timeout {
-			m.silence.Store(&errSilent)
+			if m.silence.Swap(&errSilent) == nil { // the status may not say so, if the replica waits for the back end
+				m.options.Logger.Warn("the Redis back end is silent", "reason", errSilent)
+			}
+			if found := m.underWay.Load(); found != nil && m.culprit.Swap(found) != found {
+				m.options.Logger.Error("the Redis back end hangs in a rebuild", "reason", found)
+			}
 			continue
 		}
 		m.silence.Store(nil)
@@ -247,9 +253,15 @@ func (m *Machine) attach(cluster uint64) (*link, error) {
 
 func (m *Machine) rebuild(l *link, host Host, empty func() replica.StateMachine) (err error) {
 	began, w := time.Now(), &m.worker
+	skipped, err := skip.Read(m.options.Dir)
+	if err != nil {
+		l.close()
+		m.fault.Store(new(err))
+		return err
+	}
 	m.fault.Store(&errRebuilding)
 	err = host.Rebuild(m.ctx, func() replica.StateMachine {
-		m.do(func() { w.adopt(l) })
+		m.do(func() { w.adopt(l, skipped) })
 		return empty()
 	})
 	if err != nil {
@@ -261,6 +273,8 @@ func (m *Machine) rebuild(l *link, host Host, empty func() replica.StateMachine)
 		if w.probe(); w.err == nil {
 			m.rebuilds.Add(1)
 			m.fault.Store(nil)
+			m.culprit.Store(nil)
+			w.doubted = span{}
 			m.options.Logger.Info("rebuilt the Redis back end from the snapshot and the log", "took", time.Since(began))
 		}
 		err = w.err
@@ -269,8 +283,9 @@ func (m *Machine) rebuild(l *link, host Host, empty func() replica.StateMachine)
 }
 
 // adopt starts afresh on a link.
-func (w *worker) adopt(l *link) {
+func (w *worker) adopt(l *link, skipped skip.List) {
 	w.link.close()
+	w.skipped = skipped
 	w.exchange, w.losses = exchange{link: l}, ""
 	w.flush()
 	w.erase()

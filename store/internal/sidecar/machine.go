@@ -6,6 +6,7 @@ package sidecar
 
 import (
 	"bytes"
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -29,7 +30,7 @@ const (
 
 var (
 	errRebuilding = errors.New("it is being rebuilt")
-	errSilent     = errors.New("it has not answered yet")
+	errSilent     = errors.New("it has not answered yet; if it hangs, kill it and start it again")
 	errClosed     = errors.New("the sidecar is closed")
 )
 
@@ -68,6 +69,8 @@ type Machine struct {
 	dumping chan struct{}
 
 	fault, silence atomic.Pointer[error]
+	// culprit is the request at which the last rebuild failed, and underWay one that a rebuild has sent by itself.
+	culprit, underWay atomic.Pointer[culprit]
 	// hasState is set by the first command or snapshot. Only the replica's goroutine uses it.
 	hasState bool
 	// What the worker tells other goroutines. Times are in milliseconds since 1970, or 0.
@@ -97,9 +100,11 @@ type Job struct {
 	// time is the agreed time of a command, and this replica's guess at it for a read.
 	time        int64
 	local, read bool
-	// mayRewind is set from the feature level at which the agreed time can go back.
-	mayRewind bool
-	task      func()
+	level       int
+	quota       int64
+	// serial and hash go into the names of its requests.
+	serial, hash uint64
+	task         func()
 
 	err  error
 	done chan struct{}
@@ -175,7 +180,7 @@ func (m *Machine) work() {
 // Apply queues a batch. For a local one it returns a *Job.
 func (m *Machine) Apply(cmd replica.Command) any {
 	m.hasState = true
-	job := &Job{batch: bytes.Clone(cmd.Data), time: cmd.Time.UnixMilli(), local: cmd.Local, mayRewind: cmd.Level >= rewindLevel}
+	job := &Job{batch: bytes.Clone(cmd.Data), time: cmd.Time.UnixMilli(), local: cmd.Local, level: cmd.Level, quota: cmd.Quota}
 	m.lastTime.Store(job.time)
 	if cmd.Local {
 		job.done = make(chan struct{})
@@ -246,13 +251,14 @@ func (m *Machine) Digest() (sum uint64) {
 
 // Fault is why the back end is out of service, or nil.
 func (m *Machine) Fault() error {
-	if err := m.fault.Load(); err != nil {
-		return *err
+	err := cmp.Or(m.fault.Load(), m.silence.Load())
+	if err == nil {
+		return nil
 	}
-	if err := m.silence.Load(); err != nil {
-		return *err
+	if found := m.culprit.Load(); found != nil {
+		return fmt.Errorf("%w: %w", *err, found)
 	}
-	return nil
+	return *err
 }
 
 // Candidates draws members for an SPOP, from data that may be stale. For other commands it returns nil.

@@ -16,7 +16,7 @@ func (w *worker) callLibrary(function string, keys [][]byte, everywhere bool, wo
 		w.Draws, w.writes, w.reports = w.Draws+1, true, true
 	}
 	out := resp.Writer{Buf: w.out}
-	out.Array(6 + len(keys) + len(words) + len(args))
+	out.Array(7 + len(keys) + len(words) + len(args))
 	number := func(n int64) { out.Bulk(strconv.AppendInt(make([]byte, 0, 20), n, 10)) }
 	out.BulkString("FCALL")
 	out.BulkString(function)
@@ -27,6 +27,7 @@ func (w *worker) callLibrary(function string, keys [][]byte, everywhere bool, wo
 	number(w.Now)
 	number(int64(w.db))
 	number(int64(mix(uint64(w.Now), w.Draws) & math.MaxInt32))
+	number(int64(w.level))
 	for _, word := range words {
 		out.BulkString(word)
 	}

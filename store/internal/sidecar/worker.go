@@ -23,6 +23,8 @@ type state struct {
 	Waiters  []*waiter
 	// NextPurge is when to look for waiters whose replica has gone.
 	NextPurge int64
+	// Batches counts those of level 2, so that two with the same bytes and time have different names.
+	Batches uint64 `json:",omitempty"`
 }
 
 // worker belongs to the machine's goroutine. When the back end fails, its methods
@@ -31,6 +33,9 @@ type worker struct {
 	m *Machine
 	exchange
 	state
+	inquiry
+	// level is that of the last command.
+	level int
 
 	deadlines deadlines
 	blocked   blocked
@@ -94,7 +99,10 @@ func (w *worker) run(job *Job) {
 		return
 	}
 	if !job.read {
-		if job.mayRewind {
+		w.level = job.level
+		if job.level >= rewindLevel {
+			w.Batches++
+			job.serial = w.Batches
 			w.rewind(job.time)
 		}
 		w.advance(job.time)
@@ -109,22 +117,27 @@ func (w *worker) run(job *Job) {
 	case header.Op == Run && header.ID != 0:
 		job.Aborted = w.endWatch(header.ID)
 	}
-	for len(requests) > 0 && !job.Aborted && w.err == nil {
+	for index := 0; len(requests) > 0 && !job.Aborted && w.err == nil; index++ {
 		if requests, ok = w.request.decode(&w.parser, requests); !ok {
 			w.refuse(job, errMalformed)
 			return
 		}
-		if w.runRequest(job, header, &w.request); len(w.out) >= exchangeBytes {
+		c, err := w.m.Lookup(w.request.args)
+		if err != nil || c == nil {
+			w.refuse(job, errMalformed)
+			continue
+		}
+		_, everywhere := c.classify(w.request.args)
+		replayed := !job.read && (everywhere || header.Op == Watch || header.Op == WatchMore)
+		w.runWatched(suspect{job, index, c, replayed}, func() { w.runRequest(job, header, c, &w.request) })
+		if len(w.out) >= exchangeBytes {
 			w.flush()
 		}
 	}
 }
 
-func (w *worker) runRequest(job *Job, h Header, r *request) {
-	c, err := w.m.Lookup(r.args)
+func (w *worker) runRequest(job *Job, h Header, c *Command, r *request) {
 	switch {
-	case err != nil || c == nil:
-		w.refuse(job, errMalformed)
 	case h.Op == Watch || h.Op == WatchMore:
 		w.watch(h, r)
 	case c.Barred() || c.name == "select" || job.read && c.NeedsConsensus(r.args):

@@ -10,6 +10,8 @@ local CHUNK = 1000
 
 -- The run under way: the agreed time in milliseconds, the selected database, the steps left, and what Go is to be told.
 local now, db, steps, effects
+-- The cluster's feature level. Level 1 must do what the first release did.
+local level
 
 -- Each rule stands in for a command whose outcome would depend on the back end. It gets the command's words, which
 -- it may change, and speaks RESP2.
@@ -59,6 +61,7 @@ end
 local function begin(args)
   now, db, steps, effects = tonumber(args[1]), tonumber(args[2]), STEP_LIMIT, {}
   math.randomseed(args[3])
+  level = tonumber(args[4])
 end
 
 function rules.time()
@@ -82,6 +85,6 @@ local entry = {}
 
 function entry.rule(candidates, args)
   begin(args)
-  local command = append({}, args, 4)
+  local command = append({}, args, 5)
   return { effects, attempt(rules[word(command[1])], command, candidates) }
 end

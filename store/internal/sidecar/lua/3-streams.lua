@@ -9,6 +9,29 @@ local function clock()
   return time[1] * 1000 + floor(time[2] / 1000)
 end
 
+-- The agreed time may be far ahead of that clock, or have been when a log was written. So from level 2, a time after
+-- 2023 is held as one before 2009. Times until 2055 have a millisecond each there, and later ones a second.
+local FOLD_FROM, COARSE_FROM, FINE_ROOM, FOLDED_BELOW = 1.7e12, 2.7e12, 1e12, 1.25e12
+
+local function heldTime(at)
+  local held = max(0, at - DELIVERY_SHIFT)
+  if level < 2 then
+    if now - DELIVERY_SHIFT > clock() then report('clock') end
+    return held
+  end
+  if held < FOLDED_BELOW then return 0 end
+  if clock() < FOLD_FROM then report('clock') end
+  if held >= COARSE_FROM then return min(FINE_ROOM + floor((held - COARSE_FROM) / 1000), FOLDED_BELOW - 1) end
+  return held > FOLD_FROM and held - FOLD_FROM or held
+end
+
+local function deliveryTime(held)
+  if level >= 2 and held > 0 and held < FOLDED_BELOW then
+    held = held < FINE_ROOM and held + FOLD_FROM or (held - FINE_ROOM) * 1000 + COARSE_FROM
+  end
+  return held + DELIVERY_SHIFT
+end
+
 local function fieldOf(map, name)
   for i = 1, #map, 2 do
     if map[i] == name then return i + 1 end
@@ -61,7 +84,9 @@ local function pendingPage(key, group, from, to, count, consumer)
     local page = native({ 'XPENDING', key, group, from, to, count, consumer })
     if clock() == before then
       for _, pending in ipairs(page) do
-        pending[3] = max(0, now - (before - pending[3] + DELIVERY_SHIFT))
+        -- Redis shows no idle time for one of level 1 that its clock has not reached, so the true one is unknown.
+        if level >= 2 and pending[3] <= 0 and now - DELIVERY_SHIFT > before then report('clock') end
+        pending[3] = max(0, now - deliveryTime(before - pending[3]))
       end
       steps = steps - #page
       return page
@@ -86,8 +111,7 @@ local function checkConsumer(name)
 end
 
 local function claim(key, group, consumer, ids, at, options)
-  if now - DELIVERY_SHIFT > clock() then report('clock') end
-  return inChunks({ 'XCLAIM', key, group, consumer, 0 }, ids, append({ 'TIME', max(0, at - DELIVERY_SHIFT) }, options))
+  return inChunks({ 'XCLAIM', key, group, consumer, 0 }, ids, append({ 'TIME', heldTime(at) }, options))
 end
 
 local function isDeleted(key, id) return #call('XRANGE', key, id, id) == 0 end

@@ -156,16 +156,16 @@ local function explain(failure, sha)
   local text = type(failure) == 'table' and rawget(failure, 'err') or nil
   if type(text) ~= 'string' then text = 'ERR ' .. withoutAddress(failure) end
   local at
-  for level = 3, 20 do
-    at = at or string.match(select(2, pcall(error, '', level)), '^user_script:(%d+):')
+  for depth = 3, 20 do
+    at = at or string.match(select(2, pcall(error, '', depth)), '^user_script:(%d+):')
   end
   return { err = text .. ' script: ' .. sha .. ', on @user_script:' .. (at or line) .. '.' }
 end
 
 function entry.script(keys, args)
   begin(args)
-  local sha, argv = args[6], append({}, args, 7)
-  readOnly, reportWrites, protocol, line, walks = args[4] == '1', args[5] == '1', 2, 0, {}
+  local sha, argv = args[7], append({}, args, 8)
+  readOnly, reportWrites, protocol, line, walks = args[5] == '1', args[6] == '1', 2, 0, {}
   local chunk = compiled[sha]
   local ok, reply = xpcall(function() return start(chunk, keys, argv) end, function(failure) return explain(failure, sha) end)
   if not ok and type(reply) ~= 'table' then reply = { err = 'ERR ' .. tostring(reply) } end
