@@ -17,28 +17,41 @@ const misplacedPatience = 5 * time.Second
 // move is an address from Peers that stands in for a stored one, until the cluster has recorded it.
 type move struct{ from, to string }
 
-// comparePeers says where Peers and the stored members differ, so that neither is passed over in silence.
-func (r *Replica) comparePeers() {
-	c, status := &r.config, r.node.Status()
-	if status.Cluster == 0 {
+// planMoves finds the addresses in Peers that are to replace stored ones.
+func (r *Replica) planMoves() {
+	status := r.node.Status()
+	if status.Cluster == 0 || !r.moving(status) {
 		return
 	}
 	r.moves = map[popuc.ID]move{}
-	unknown := maps.Clone(c.Peers)
 	for _, m := range status.Members {
-		given := unknown[int(m.ID)]
-		delete(unknown, int(m.ID))
-		switch {
-		case given == "" || given == m.Address:
-		case r.moving(status):
+		if given := r.config.Peers[int(m.ID)]; given != "" && given != m.Address {
 			r.moves[m.ID] = move{m.Address, given}
-			c.Logger.Warn("moving a member to the address that it was given", "peer", int(m.ID), "from", m.Address, "to", given)
-		default:
-			c.Logger.Warn("the list of peers is out of date: the cluster's own address for a member is used", "peer", int(m.ID), "given", given, "used", m.Address)
+			r.config.Logger.Warn("moving a member to the address that it was given", "peer", int(m.ID), "from", m.Address, "to", given)
 		}
 	}
+}
+
+// comparePeers says where Peers and the members differ, so that neither is passed over in silence.
+func (r *Replica) comparePeers(s poptob.Status) {
+	log, unknown := r.config.Logger, maps.Clone(r.config.Peers)
+	var unlisted []int
+	for _, m := range s.Members {
+		switch given := unknown[int(m.ID)]; given {
+		case r.addressOf(m):
+		case "":
+			unlisted = append(unlisted, int(m.ID))
+		default:
+			log.Warn("the list of peers is out of date: the cluster's own address for a member is used", "peer", int(m.ID), "given", given, "used", m.Address)
+		}
+		delete(unknown, int(m.ID))
+	}
+	delete(unknown, r.config.ID)
 	if len(unknown) > 0 {
-		c.Logger.Warn("the list of peers names replicas that are not members; they are not called", "peers", slices.Sorted(maps.Keys(unknown)))
+		log.Warn("the list of peers names replicas that are not members; they are not called", "peers", slices.Sorted(maps.Keys(unknown)))
+	}
+	if len(unlisted) > 0 {
+		log.Info("the list of peers lacks some members; they are called all the same", "peers", unlisted)
 	}
 }
 

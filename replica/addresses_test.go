@@ -28,6 +28,10 @@ func TestAMemberMovesWhileItIsUpOrDown(t *testing.T) {
 	members[0].stop()
 	members[1].expect("k", "122")
 	members[0].start().awaitLog("the list of peers is out of date")
+	members[0].stop()
+	emptied := newMember(t, 1, members[0].config.Peers)
+	emptied.config.Peers[3] = members[2].config.Peers[3]
+	emptied.start().awaitLog("the list of peers is out of date") // once it has copied the state
 }
 
 func TestAWholeClusterMovesOnlyWhenToldTo(t *testing.T) {

@@ -26,6 +26,7 @@ func TestWhenAllDigestsDifferNoStateIsGivenUp(t *testing.T) {
 	members[0].put("k=1")
 	for _, m := range members {
 		m.awaitProblem(replica.ErrDiverged)
+		m.awaitLog(`level=ERROR msg="this replica's state differs from a peer's"`)
 		mustMatch(t, m.Read(context.Background(), func(time.Time) { t.Error("a disputed state was read") }), replica.ErrDiverged)
 	}
 	for _, m := range members {

@@ -46,6 +46,9 @@ func (r *Replica) noteJoining() error {
 	}
 	status := r.nodeStatus()
 	r.loop.hasState = status.Cluster != 0
+	if r.loop.hasState {
+		r.comparePeers(status)
+	}
 	for id := range status.Holders.All() {
 		if _, listed := r.config.Peers[int(id)]; !listed {
 			return r.mark(disk.Joining, "a replica beyond this one's list of peers holds a cluster that it has been part of")

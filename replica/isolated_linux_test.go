@@ -222,6 +222,25 @@ func TestFramesGoByTCPWhenOnlySomeDatagramsAreLost(t *testing.T) {
 	}
 }
 
+func TestAReplicaThatHearsAllAndDecidesNothingIsNotReady(t *testing.T) {
+	if !isolated(t) {
+		return
+	}
+	filter(t, "")
+	members := startCluster(t, 2, ownHosts)
+	members[0].awaitDatagrams()
+	members[1].awaitDatagrams()
+	filter(t, "meta length > 1000 drop") // by TCP too, while statuses pass
+	_, err := members[0].Submit(context.Background(), []byte("k="+strings.Repeat("v", 1100)))
+	must(t, err)
+	await(t, "the status to say that nothing is decided", func() bool {
+		problem := members[0].Status().Problem
+		return errors.Is(problem, replica.ErrNoQuorum) && strings.Contains(problem.Error(), "decided or answered nothing")
+	})
+	filter(t, "")
+	members[0].awaitReady()
+}
+
 func TestOneSideMayBeUnableToDial(t *testing.T) {
 	if !isolated(t) {
 		return

@@ -151,7 +151,7 @@ func (r *Replica) setUp() (err error) {
 		return fmt.Errorf("data directory %s: %w", c.Dir, err)
 	}
 	r.recallDoubts()
-	r.comparePeers()
+	r.planMoves()
 	r.recordMove()
 	r.gauges.pledged.Store(int64(r.dir.Format()))
 	return r.raiseFormat(r.node.Status().Level)

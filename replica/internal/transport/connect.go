@@ -20,6 +20,8 @@ const (
 	firstRedial    = 10 * time.Millisecond
 	// A founder with a new disk listens only so long for the cluster, however large that is.
 	longestRedial = 300 * time.Millisecond
+	// A founder that was removed is called for this long. By then its address may be someone else's.
+	callDepartedFor = 24 * time.Hour
 
 	// TCP's own retries back off for minutes, so after a partition it is quicker to
 	// start again. These are in pings.
@@ -97,7 +99,14 @@ func (t *Transport) answer(conn net.Conn, guest *descriptors.Guest) {
 }
 
 func (t *Transport) keepDialling(ctx context.Context, id popuc.ID, address string) {
+	lastWanted := time.Now()
 	for pause := firstRedial; ctx.Err() == nil; pause = min(2*pause, t.config.Ping, longestRedial) {
+		if !t.departed(id) {
+			lastWanted = time.Now()
+		} else if time.Since(lastWanted) > t.callDepartedFor {
+			sleep(ctx, t.config.Ping) // it may be added again
+			continue
+		}
 		l, err := t.dial(ctx, id, address, false)
 		refusal, _ := errors.AsType[*Refusal](err)
 		t.peers[id].refusal.Store(refusal)
@@ -106,11 +115,14 @@ func (t *Transport) keepDialling(ctx context.Context, id popuc.ID, address strin
 			if err := t.runSession(l, true); ctx.Err() == nil {
 				t.config.Log.Note(slog.LevelWarn, "lost the connection to a peer", "peer", int(id), "error", err)
 			}
-			pause = firstRedial
+			pause, lastWanted = firstRedial, time.Now()
 		}
 		sleep(ctx, pause)
 	}
 }
+
+// departed is true of a founder that was removed. It is meant to be gone, so a failure to reach it is not logged.
+func (t *Transport) departed(id popuc.ID) bool { return id != 0 && t.config.View().Departed == id }
 
 func (t *Transport) dial(ctx context.Context, id popuc.ID, address string, snapshot bool) (*link, error) {
 	host, port, err := net.SplitHostPort(address)
@@ -119,7 +131,7 @@ func (t *Transport) dial(ctx context.Context, id popuc.ID, address string, snaps
 		conn, err = t.connect(ctx, host, port)
 	}
 	if err != nil {
-		if ctx.Err() == nil {
+		if ctx.Err() == nil && !t.departed(id) {
 			t.config.Log.Persisting(slog.LevelInfo, "cannot reach a peer", address, "peer", int(id), "error", err)
 		}
 		return nil, err
@@ -168,6 +180,9 @@ func (t *Transport) greet(ctx context.Context, conn net.Conn, host string, to po
 		return l, nil
 	}
 	l.end()
+	if t.departed(to) {
+		return nil, err
+	}
 	from := addrPort(conn.RemoteAddr())
 	if refusal, refused := errors.AsType[*Refusal](err); refused {
 		t.Counts.Refusals.Add(1)

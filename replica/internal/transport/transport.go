@@ -102,6 +102,8 @@ type Transport struct {
 	tasks      sync.WaitGroup
 	handshakes descriptors.Lobby
 	servings   chan struct{}
+
+	callDepartedFor time.Duration
 }
 
 // Listen binds the port. Nothing is accepted before Start.
@@ -115,7 +117,7 @@ func Listen(config Config) (*Transport, error) {
 	}
 	t := &Transport{
 		config: config, bell: make(chan struct{}, 1), timer: time.NewTimer(0),
-		handshakes: descriptors.Lobby{ForPeers: true}, servings: make(chan struct{}, maxServings),
+		handshakes: descriptors.Lobby{ForPeers: true}, servings: make(chan struct{}, maxServings), callDepartedFor: callDepartedFor,
 	}
 	t.secure.Store(config.TLS)
 	if t.listener, err = net.ListenTCP("tcp", address); err != nil {
