@@ -51,6 +51,11 @@ groups:
         for: 5m
         labels: {severity: warning}
         annotations: {summary: "{{ $labels.instance }} is near its limit of clients."}
+      - alert: ScarhwNearQuota
+        expr: scarhw_state_bytes > 0.8 * scarhw_quota_bytes
+        for: 5m
+        labels: {severity: warning}
+        annotations: {summary: "{{ $labels.instance }} holds over 80% of the quota."}
       - alert: ScarhwCertificateExpiring
         expr: scarhw_certificate_expiry_timestamp_seconds - time() < 14 * 86400
         labels: {severity: warning}

@@ -36,5 +36,8 @@ func TestAlertsAndTheDashboardUseRealMetrics(t *testing.T) {
 	}
 	replaceFile(t, path, rules)
 	contains(t, execute(t, 0, nil, "promtool", "check", "rules", path), fmt.Sprint(strings.Count(dashboard, `"expr"`), " rules found"))
+	for _, alert := range regexp.MustCompile(`alert: (\w+)`).FindAllStringSubmatch(alerts, -1) {
+		contains(t, textOf(t, deploy+"/alerts_test.yml"), `"`+alert[1]+`"`)
+	}
 	execute(t, 0, nil, "promtool", "test", "rules", deploy+"/alerts_test.yml")
 }

@@ -54,6 +54,24 @@ func (c *Config) loadCredentials() (_ *credentials, err error) {
 	return all, nil
 }
 
+// wayPastAdmin says how a client could pass for a peer, which may do all that an admin may. It is empty if none could.
+func (c *credentials) wayPastAdmin() string {
+	switch {
+	case c.admin == nil:
+		return ""
+	case c.peerTLS == nil:
+		return "it has no TLS, so whoever reaches it is trusted"
+	case c.clientTLS == nil:
+		return ""
+	}
+	for _, authority := range c.clientTLS.current.Load().authorities {
+		if slices.ContainsFunc(c.peerTLS.current.Load().authorities, authority.Equal) {
+			return "--peer-ca also vouches for the certificates of clients"
+		}
+	}
+	return ""
+}
+
 // passwords are the one or two that hold on a port.
 type passwords struct {
 	current atomic.Pointer[[]string]

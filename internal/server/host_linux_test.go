@@ -1,6 +1,7 @@
 package server_test
 
 import (
+	"errors"
 	"fmt"
 	"io"
 	"net"
@@ -14,6 +15,7 @@ import (
 
 	"golang.org/x/sys/unix"
 
+	"github.com/scarhw/scarhw/internal/admin"
 	"github.com/scarhw/scarhw/internal/local"
 	"github.com/scarhw/scarhw/internal/local/localtest"
 )
@@ -66,31 +68,73 @@ func TestIdleConnectionsOnEveryPortLeaveTheLogItsDescriptors(t *testing.T) {
 	must(t, r.Stop())
 }
 
-func TestAFullOrClosedLogPipeStopsNothing(t *testing.T) {
-	for _, closed := range []bool{false, true} {
-		path, pipe := newFIFO(t)
-		r := startUnder(t, `exec "$@" 2>'`+path+`'`, func(r *local.Replica) { r.Flags = append(r.Flags, "--snapshot-after", "1") })
-		if closed {
-			must(t, pipe.Close())
-		} else {
-			fillPipe(t, path)
+// awaitDroppedLines hangs up, which is logged, until a line is counted as dropped.
+func awaitDroppedLines(t *testing.T, r *local.Replica) {
+	t.Helper()
+	must(t, local.Await(t.Context(), []*local.Replica{r}, func() error {
+		for range 200 {
+			must(t, r.Signal(syscall.SIGHUP))
+			time.Sleep(100 * time.Microsecond)
 		}
-		// Each hang-up is logged, and so is the snapshot.
-		must(t, local.Await(t.Context(), []*local.Replica{r}, func() error {
-			for range 200 {
-				must(t, r.Signal(syscall.SIGHUP))
-				time.Sleep(100 * time.Microsecond)
+		if strings.Contains(awaitPage(t, web, "http://"+r.HTTP+"/metrics", http.StatusOK, "scarhw_"), "\nscarhw_log_lines_dropped_total 0\n") {
+			return errors.New("no line was dropped")
+		}
+		return nil
+	}))
+}
+
+func newTerminal(t *testing.T) (path string, master *os.File) {
+	master, err := os.OpenFile("/dev/ptmx", os.O_RDWR|unix.O_NOCTTY, 0)
+	must(t, err)
+	t.Cleanup(func() { _ = master.Close() })
+	must(t, unix.IoctlSetPointerInt(int(master.Fd()), unix.TIOCSPTLCK, 0))
+	number, err := unix.IoctlGetUint32(int(master.Fd()), unix.TIOCGPTN)
+	must(t, err)
+	return fmt.Sprint("/dev/pts/", number), master
+}
+
+func TestNothingThatHappensToStandardErrorStopsAReplica(t *testing.T) {
+	const controlS = "\x13"
+	hangUp := func(t *testing.T, _ string, end *os.File) { must(t, end.Close()) }
+	for name, c := range map[string]struct {
+		open  func(*testing.T) (path string, end *os.File)
+		spoil func(t *testing.T, path string, end *os.File)
+	}{
+		"full pipe":       {newFIFO, func(t *testing.T, path string, _ *os.File) { fillPipe(t, path) }},
+		"closed pipe":     {newFIFO, hangUp},
+		"closed terminal": {newTerminal, hangUp},
+		"stopped terminal": {newTerminal, func(t *testing.T, _ string, end *os.File) {
+			_, err := end.WriteString(controlS)
+			must(t, err)
+		}},
+		"full disk": {func(*testing.T) (string, *os.File) { return "/dev/full", nil }, func(*testing.T, string, *os.File) {}},
+	} {
+		t.Run(name, func(t *testing.T) {
+			path, end := c.open(t)
+			// Each write is followed by a snapshot, which the loop logs.
+			r := startUnder(t, `exec "$@" 2>'`+path+`'`, func(r *local.Replica) { r.Flags = append(r.Flags, "--snapshot-after", "1") })
+			c.spoil(t, path, end)
+			awaitDroppedLines(t, r)
+			for _, signal := range []syscall.Signal{syscall.SIGTTOU, syscall.SIGTTIN, syscall.SIGPIPE} {
+				must(t, r.Signal(signal))
 			}
-			if strings.Contains(awaitPage(t, web, "http://"+r.HTTP+"/metrics", http.StatusOK, "scarhw_"), "\nscarhw_log_lines_dropped_total 0\n") {
-				return fmt.Errorf("no line was dropped")
-			}
-			return nil
-		}))
-		must(t, r.Signal(syscall.SIGTTOU))
-		expect(t, r, "OK", "SET", "k", "1")
-		expect(t, r, "2", "INCR", "k")
-		must(t, r.Stop())
+			expect(t, r, "OK", "SET", "k", "1")
+			expect(t, r, "2", "INCR", "k")
+			awaitPage(t, web, "http://"+r.HTTP+"/readyz", http.StatusOK, "ok")
+			must(t, r.Stop())
+		})
 	}
+}
+
+// With descriptor 2 free, the first file opened would get the log's lines.
+func TestAReplicaStartedWithoutStandardStreamsKeepsItsData(t *testing.T) {
+	r := startUnder(t, `exec "$@" <&- >&- 2>&-`, func(*local.Replica) {})
+	expect(t, r, "OK", "SET", "k", "v")
+	must(t, r.Stop())
+	r.Release = ""
+	startEach(t, r)
+	awaitState(t, r, admin.Serving)
+	expect(t, r, "v", "GET", "k")
 }
 
 func fillPipe(t *testing.T, path string) {

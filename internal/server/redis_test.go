@@ -11,6 +11,7 @@ import (
 	"os"
 	"os/exec"
 	"path/filepath"
+	"regexp"
 	"strings"
 	"syscall"
 	"testing"
@@ -138,3 +139,29 @@ func TestDemoStartsAndEndsItsBackEnds(t *testing.T) {
 		t.Errorf("the back end is left: %v", err)
 	}
 }
+
+func TestAnOrdinaryClientAdministersNeitherASidecarNorItsBackEnd(t *testing.T) {
+	t.Parallel()
+	c, r := layOutSidecar(t)
+	r.Flags = append(r.Flags, "--admin-password", "root")
+	must(t, c.Start(t.Context()))
+	client := connect(t, r)
+	for _, command := range []string{
+		"SCARHW SNAPSHOT OPEN", "SCARHW CLOCK RESET", "SLOWLOG GET", "SLOWLOG RESET", "SAVE", "BGSAVE", "BGREWRITEAOF", "SYNC", "PSYNC ? -1",
+		"REPLICAOF NO ONE", "FAILOVER ABORT", "CONFIG SET maxmemory 1", "CONFIG RESETSTAT", "CLIENT KILL TYPE normal", "CLIENT PAUSE 1",
+		"ACL SETUSER x", "MODULE LIST", "MONITOR", "DEBUG SLEEP 0", "SHUTDOWN NOSAVE",
+	} {
+		var words []any
+		for word := range strings.FieldsSeq(command) {
+			words = append(words, word)
+		}
+		for _, request := range [][]any{words, append([]any{"EVAL", "return redis.call(unpack(ARGV))", 0}, words...)} {
+			if err := client.Do(t.Context(), request...).Err(); err == nil || !refusal.MatchString(err.Error()) {
+				t.Errorf("%v gets %v", request, err)
+			}
+		}
+	}
+	expect(t, r, "OK", "SET", "k", "v")
+}
+
+var refusal = regexp.MustCompile(`NOPERM|unsupported command|unknown subcommand|not allowed from script|Unknown Redis command`)

@@ -57,7 +57,10 @@ func TestPasswordsRotateAndOnlyTheAdminsChangesAnything(t *testing.T) {
 
 	backup := filepath.Join(t.TempDir(), "backup")
 	ask(t, r, 0, "member", "list", "--password-file", secret)
-	for _, command := range [][]string{{"member", "remove", "1"}, {"clock", "reset"}, {"snapshot", "save", backup}} {
+	for _, command := range [][]string{
+		{"member", "add", "2=" + freeAddress(t)}, {"member", "add", "--observer", "2=" + freeAddress(t)}, {"member", "update", "1=" + freeAddress(t)},
+		{"member", "promote", "1"}, {"member", "demote", "1"}, {"member", "remove", "1"}, {"clock", "reset"}, {"snapshot", "save", backup},
+	} {
 		contains(t, ask(t, r, 2, append(command, "--password-file", secret)...), "--admin-password-file")
 	}
 	ask(t, r, 0, "snapshot", "save", backup, "--admin-password", "root")
@@ -104,4 +107,20 @@ func TestAnAuthorityAndItsCertificatesChangeWithoutARestart(t *testing.T) {
 	must(t, r[1].Stop())
 	must(t, c.Start(t.Context()))
 	must(t, connect(t, r[0]).Set(t.Context(), "k", "v", 0).Err())
+}
+
+func TestAPeerPortThatClientsCouldUseIsWarnedOf(t *testing.T) {
+	t.Parallel()
+	peers, clients := localtest.Certificate(t), localtest.Certificate(t)
+	withClientsOf := func(authority string) []string {
+		return append(peerFlags(peers), "--tls-cert", clients.Cert, "--tls-key", clients.Key, "--tls-client-ca", authority)
+	}
+	for warning, flags := range map[string][]string{"it has no TLS": nil, "also vouches": withClientsOf(peers.CA), "": withClientsOf(clients.CA)} {
+		r := layOut(t, 1, append(flags, "--admin-password", "root", "--founding", "now")...).Members()[0]
+		startEach(t, r)
+		awaitLog(t, r, "msg=serving")
+		if log := r.Output(); !strings.Contains(log, warning) || strings.Contains(log, "does not guard") != (warning != "") {
+			t.Errorf("want the warning %q", warning)
+		}
+	}
 }

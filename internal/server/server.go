@@ -177,6 +177,9 @@ func (s *server) listen(serving *errgroup.Group, web *http.Server) error {
 		})
 	}
 	s.log.Info("listening", addresses...)
+	if way := s.credentials.wayPastAdmin(); way != "" {
+		s.log.Warn("the admin password does not guard the peer port", "reason", way)
+	}
 	if room := descriptors.ForClients(); room < c.MaxConnections {
 		s.log.Warn("the limit on open files leaves room for fewer clients than --max-connections", "clients", room, "open_files", descriptors.Limit())
 	}
