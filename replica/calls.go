@@ -24,6 +24,8 @@ type call struct {
 	deadline time.Duration
 	// weight is its share of the room for commands, and 0 for a read.
 	weight int64
+	// size is its share of the room on disk.
+	size int64
 
 	data   []byte
 	change func(*poptob.Node) (ticket uint64, err error)
@@ -52,6 +54,7 @@ func (c *call) finish(result any, err error) {
 	c.result, c.err = result, err
 	if c.weight > 0 {
 		c.r.calls.room.Release(c.weight)
+		c.r.gauges.room.underWay.Add(-c.size)
 	}
 	c.state.Store(finished)
 	if waiter := c.waiter.Swap(tooLate); waiter != nil {
@@ -103,7 +106,12 @@ func (r *Replica) Submit(ctx context.Context, data []byte) (Pending, error) {
 	if err := r.makeRoom(ctx, c); err != nil {
 		return nil, notApplied(err)
 	}
-	c.data = bytes.Clone(data)
+	if err := r.checkRoom(data); err != nil {
+		r.calls.room.Release(c.weight)
+		return nil, notApplied(err)
+	}
+	c.data, c.size = bytes.Clone(data), int64(len(data))
+	r.gauges.room.underWay.Add(c.size)
 	if err := r.enqueue(c); err != nil {
 		return nil, notApplied(err)
 	}

@@ -28,6 +28,7 @@ type loopState struct {
 	// drafted is where the snapshot under way will end up, or nil if there is none.
 	drafted       chan draftResult
 	snapshotRetry time.Duration
+	room          roomState
 }
 
 type digest struct{ instance, sum uint64 }
@@ -42,6 +43,7 @@ func (r *Replica) run() {
 		r.mu.Lock()
 		r.net.Drain(take)
 		r.handCalls()
+		r.shareRoom()
 		effects := r.node.Step(r.loop.now)
 		deadline := r.node.Deadline()
 		r.calls.await(r.node.Awaited())
@@ -220,6 +222,7 @@ func (r *Replica) followMembers() {
 		seats[departed.ID] = departed.Address
 	}
 	r.net.SetSeats(seats)
+	r.gauges.room.sharers.Store(int64(max(len(seats), 1)))
 	if !status.Retired || r.Err() != nil {
 		return
 	}

@@ -64,6 +64,7 @@ type Replica struct {
 type gauges struct {
 	// diskFull holds the loop. copyLacksRoom holds only the copying of a peer's state.
 	diskFull, copyLacksRoom atomic.Bool
+	room                    roomGauges
 	// outsider is set while the replica's own state does not have it as a member.
 	outsider atomic.Bool
 	// disputed holds the error for clients while no quorum has this replica's state, nor any other.
@@ -150,6 +151,7 @@ func (r *Replica) setUp() (err error) {
 	if err := r.recover(life); err != nil {
 		return fmt.Errorf("data directory %s: %w", c.Dir, err)
 	}
+	r.lookAtRoom()
 	r.recallDoubts()
 	r.planMoves()
 	r.recordMove()

@@ -57,12 +57,24 @@ type failingWriter struct{ err error }
 
 func (w failingWriter) Write([]byte) (int, error) { return 0, w.err }
 
-// draftResult is a snapshot that has been written, or has failed.
+type countingWriter struct {
+	out  io.Writer
+	size *int64
+}
+
+func (w countingWriter) Write(data []byte) (int, error) {
+	*w.size += int64(len(data))
+	return w.out.Write(data)
+}
+
+// draftResult is a snapshot that has been written, or only sized, or has failed.
 type draftResult struct {
 	draft    *disk.Draft
 	instance uint64
 	// covered is how much of the log's growth it replaces.
 	covered int64
+	size    int64
+	began   time.Duration
 	err     error
 }
 
@@ -70,19 +82,33 @@ type draftResult struct {
 func (r *Replica) snapshotIfDue() {
 	l := &r.loop
 	due := max(r.config.SnapshotAfter, r.dir.SnapshotSize())
-	if l.drafted != nil || l.now.Elapsed < l.snapshotRetry || l.logged <= due {
+	if l.drafted != nil || l.now.Elapsed < l.snapshotRetry || l.logged <= due || r.gauges.room.short.Load() {
 		return
 	}
 	if l.logged/longestLogFactor <= due && r.peerCatchesUp() {
 		return
 	}
-	c, covered, drafted := r.capture(), l.logged, make(chan draftResult, 1)
-	l.drafted = drafted
+	r.beginSnapshot(r.draftSnapshot)
+}
+
+func (r *Replica) beginSnapshot(write func(captured, *draftResult)) {
+	result := draftResult{covered: r.loop.logged, began: r.elapsed()}
+	c, drafted := r.capture(), make(chan draftResult, 1)
+	result.instance, r.loop.drafted = c.head.Instance, drafted
 	r.env.spawn(func() {
-		draft, err := r.writeDraft(func(out io.Writer) error { return c.write(r.running, out) })
-		drafted <- draftResult{draft, c.head.Instance, covered, err} // if the loop has ended, the next Open deletes it
+		write(c, &result)
+		drafted <- result // if the loop has ended, the next Open deletes it
 		r.net.Wake()
 	})
+}
+
+func (r *Replica) draftSnapshot(c captured, d *draftResult) {
+	d.draft, d.err = r.writeDraft(func(out io.Writer) error { return c.write(r.running, countingWriter{out, &d.size}) })
+}
+
+// sizeSnapshot stores nothing, so that a snapshot which cannot fit takes no room from the log.
+func (r *Replica) sizeSnapshot(c captured, d *draftResult) {
+	d.err = c.write(r.running, countingWriter{io.Discard, &d.size})
 }
 
 func (r *Replica) writeDraft(write func(io.Writer) error) (*disk.Draft, error) {
@@ -108,16 +134,22 @@ func (r *Replica) endSnapshot() error {
 		return nil
 	}
 	d := <-l.drafted
-	if l.drafted = nil; d.err == nil {
-		if d.err = r.dir.Commit(d.draft, d.instance); disk.Full(d.err) {
+	l.drafted = nil
+	if d.draft != nil {
+		d.err = r.withReserve(func() error { return r.dir.Commit(d.draft, d.instance) })
+		if disk.Full(d.err) {
 			d.draft.Discard()
 		} else if d.err != nil {
 			return d.err
 		}
 	}
+	r.noteSnapshot(d)
 	if d.err != nil {
 		r.log.Note(slog.LevelError, "could not take a snapshot; the log grows until one succeeds", "error", d.err)
 		l.snapshotRetry = r.elapsed() + snapshotRetry
+		return nil
+	}
+	if d.draft == nil {
 		return nil
 	}
 	l.logged -= d.covered

@@ -30,6 +30,25 @@ type Digester interface {
 	Digest() uint64
 }
 
+// Triager is a StateMachine that can tell which commands must go on while the disk
+// is short of room. Of any other, every command is then refused with [ErrDiskFull].
+type Triager interface {
+	// Triage looks only at the command. It may be called at any time, on any goroutine.
+	Triage(data []byte) Urgency
+}
+
+// Urgency says how long a command is still taken as the disk fills.
+type Urgency int
+
+const (
+	// MayGrow is refused once the disk is short of room.
+	MayGrow Urgency = iota
+	// CannotGrow, such as a delete, is taken until the reserve is nearly spent.
+	CannotGrow
+	// Vital, such as a command that clears the state, may spend the last of the reserve.
+	Vital
+)
+
 // Command is one entry in the cluster's total order.
 type Command struct {
 	// Data is what was proposed. It is valid only until Apply returns.

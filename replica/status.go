@@ -46,6 +46,10 @@ type Status struct {
 	Counters                              Counters
 }
 
+// Serves reports whether the replica answers reads: it has no Problem, or is only
+// so short of room on disk that it refuses the commands which may grow the state.
+func (s Status) Serves() bool { return s.Problem == nil || errors.Is(s.Problem, errShortOfRoom) }
+
 // Member is one replica, as another sees it.
 type Member struct {
 	ID      int
@@ -185,7 +189,10 @@ func (r *Replica) problem(s poptob.Status) error {
 	case s.Waited > stalledAfter:
 		return fmt.Errorf("%w: a quorum is heard, yet has decided or answered nothing for %v", ErrNoQuorum, s.Waited.Round(time.Second))
 	}
-	return r.fault()
+	if err := r.fault(); err != nil {
+		return err
+	}
+	return r.shortage()
 }
 
 func (r *Replica) whyNoQuorum(s poptob.Status) error {

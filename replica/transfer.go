@@ -136,6 +136,7 @@ func (r *Replica) install(s *received, from popuc.ID) error {
 	if seeded {
 		r.config.Logger.Warn("the backup in this directory was not used: a peer has state already", "peer", int(from))
 	}
+	r.loop.room = roomState{last: r.loop.room.last, stale: true}
 	r.gauges.snapshotsInstalled.Add(1)
 	r.log.Note(slog.LevelInfo, "installed a peer's state", "peer", int(from), "instance", s.head.Instance)
 	return nil

@@ -28,6 +28,9 @@ func (r *Replica) tendDisk() error {
 			return err
 		}
 	}
+	if err := r.tendRoom(); err != nil {
+		return err
+	}
 	r.snapshotIfDue()
 	if r.dir.Buffered() > 0 && r.loop.now.Elapsed-r.loop.writtenAt >= unwrittenTime {
 		return r.write(r.dir.Flush)
@@ -42,7 +45,10 @@ func (r *Replica) store(e *poptob.Effect) error {
 	}
 	before := r.dir.Buffered()
 	r.dir.Append(e.Instance, e.Data)
-	if r.loop.logged += int64(r.dir.Buffered() - before); r.dir.Buffered() < unwrittenBytes {
+	size := int64(r.dir.Buffered() - before)
+	r.loop.logged += size
+	r.loop.room.grown, r.loop.room.grownAt = r.loop.room.grown+size, r.loop.now.Elapsed
+	if r.dir.Buffered() < unwrittenBytes {
 		return nil
 	}
 	return r.write(r.dir.Flush)
@@ -77,9 +83,9 @@ func (r *Replica) write(flush func() error) error {
 	return err
 }
 
-// untilRoom holds the loop, and so every vote and acknowledgement, while the disk is full.
+// untilRoom holds the loop, and so every vote and acknowledgement, while the disk is full and the reserve is spent.
 func (r *Replica) untilRoom(write func() error) error {
-	err := write()
+	err := r.withReserve(write)
 	if !disk.Full(err) {
 		return err
 	}

@@ -57,8 +57,8 @@ func (s *server) ready(ctx context.Context) error {
 	if err := s.stuckFor(readyTimeout); err != nil {
 		return err
 	}
-	if problem := s.replica.Status().Problem; problem != nil {
-		return problem
+	if status := s.replica.Status(); !status.Serves() {
+		return status.Problem
 	}
 	ctx, cancel := context.WithTimeout(ctx, readyTimeout)
 	defer cancel()

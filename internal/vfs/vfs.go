@@ -20,6 +20,7 @@ type FS interface {
 	Rename(from, to string) error
 	Remove(path string) error
 	RemoveAll(path string) error
+	Space(path string) (Space, error)
 }
 
 // File is an open file or directory.
@@ -30,6 +31,8 @@ type File interface {
 	Name() string
 	Stat() (Info, error)
 	Truncate(size int64) error
+	// Allocate makes a file take up so much of the disk. Its size and content are then undefined.
+	Allocate(size int64) error
 	// Sync makes a file's bytes and size durable, or a directory's names.
 	Sync() error
 	// Lock holds the file until Close. If another holds it, the error is syscall.EWOULDBLOCK.

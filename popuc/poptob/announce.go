@@ -10,6 +10,7 @@ func (n *Node) ownWord() word {
 	w.extension = extension{
 		willing: n.config.MaxLevel, pledged: n.pledged, disputed: n.audits.disputed && !n.audits.diverged,
 		fenced: n.observing() && n.fenced(), quota: uint64(n.config.Quota), durable: n.disk.durable, chain: n.ledger.chain,
+		shortOfRoom: n.shortOfRoom.Has(n.config.ID),
 	}
 	switch {
 	case n.halted == ErrForked:
@@ -106,6 +107,7 @@ func (n *Node) takeWord(f *wire.Frame, w word) {
 	p := &n.peers[f.From]
 	newcomer := !n.inReach(f.From) || p.word.incarnation != w.incarnation || p.word.extended != w.extended
 	p.heard, p.heardAt, p.word = true, n.now.Elapsed, w
+	n.noteRoom(f.From, w.shortOfRoom)
 	switch outsider := !n.ledger.members.Has(f.From); {
 	case outsider && f.Instance < n.ledger.instance && w.flags&wordToOutsider == 0:
 		// A removed replica is sent no statuses, yet must find out that it lags.

@@ -81,6 +81,9 @@ type Node struct {
 	scratch    []byte
 	delivering [popuc.MaxReplicas + 1]batch
 	handedOver bool
+
+	// shortOfRoom is who last said so of its disk.
+	shortOfRoom popuc.Set
 }
 
 // New returns a node with no state. Give it what the disk holds, by

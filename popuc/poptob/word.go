@@ -30,15 +30,16 @@ const (
 	wordRolledBack
 )
 
-// extension is two levels and two truths (1 each), then each other field (8). A later
+// extension is two levels and three truths (1 each), then each other field (8). A later
 // level may add to its end.
 type extension struct {
 	willing, pledged Level
 	// disputed tells the milder cause of wordDiverged.
 	disputed bool
 	// fenced says that an observer can take no write until another instance has run.
-	fenced bool
-	quota  uint64
+	fenced      bool
+	shortOfRoom bool
+	quota       uint64
 	// durable is the highest instance of which the sender has a synced record.
 	durable uint64
 	chain   uint64
@@ -56,6 +57,7 @@ func (w *word) appendTo(dst []byte) []byte {
 		return dst
 	}
 	dst = appendBool(appendBool(append(dst, byte(w.willing), byte(w.pledged)), w.disputed), w.fenced)
+	dst = appendBool(dst, w.shortOfRoom)
 	return w.last.appendTo(appendUint64s(dst, w.quota, w.durable, w.chain, w.witnessed.incarnation, w.witnessed.instance))
 }
 
@@ -69,7 +71,7 @@ func readWord(f *wire.Frame) (word, bool) {
 	if w.extended {
 		w.extension = extension{
 			willing: Level(r.byte()), pledged: Level(r.byte()), disputed: r.byte() != 0, fenced: r.byte() != 0,
-			quota: r.uint64(), durable: r.uint64(), chain: r.uint64(),
+			shortOfRoom: r.byte() != 0, quota: r.uint64(), durable: r.uint64(), chain: r.uint64(),
 			witnessed: reach{incarnation: r.uint64(), instance: r.uint64()}, last: readTrail(&r),
 		}
 	}

@@ -96,6 +96,18 @@ func (f *file) Truncate(size int64) error {
 	})
 }
 
+func (f *file) Allocate(size int64) error {
+	return f.do(OpTruncate, func(d *Disk) error {
+		more := max(int(size)-f.node.allocated, 0)
+		if d.room != unlimited && int64(more) > d.room {
+			return syscall.ENOSPC
+		}
+		d.free(-more)
+		f.node.allocated += more
+		return nil
+	})
+}
+
 func (d *Disk) truncate(n *node, size int) {
 	d.free(len(n.data) - size)
 	n.resize(size)

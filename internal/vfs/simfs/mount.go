@@ -169,7 +169,7 @@ func (m *mount) Remove(name string) error {
 			return syscall.ENOTEMPTY
 		}
 		parent, base, _ := d.findParent(name) // it was just found
-		d.free(len(n.data))
+		d.free(len(n.data) + n.allocated)
 		d.move(move{node: n, from: parent, fromName: base})
 		return nil
 	})
@@ -186,4 +186,16 @@ func (m *mount) RemoveAll(name string) error {
 		return err
 	}
 	return nil
+}
+
+// Space gives a small total, so that what is scaled to the disk is small too.
+func (m *mount) Space(name string) (space vfs.Space, _ error) {
+	err := m.do(OpStat, name, func(d *Disk) error {
+		space = vfs.Space{Total: 16 << 10, Free: d.room}
+		if d.room == unlimited {
+			space.Free = 1 << 40
+		}
+		return nil
+	})
+	return space, err
 }

@@ -13,6 +13,9 @@ const sectorSize = 512
 
 // node is a file or a directory. It has what reads see, and beside it what is stored.
 type node struct {
+	// allocated is room that the file holds beside its data.
+	allocated int
+
 	id, modified uint64
 	// lockedIn is the life in which it is locked.
 	lockedIn uint64

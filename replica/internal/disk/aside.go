@@ -22,7 +22,7 @@ func (d *Dir) setAside(damage error) error {
 	}
 	aside := d.pathOf(fmt.Sprintf("%s%016x", asidePrefix, number+1))
 	if err := d.moveInto(aside); err != nil {
-		return fmt.Errorf("%w, and cannot be set aside: %v", damage, err)
+		return fmt.Errorf("%w, and cannot be set aside: %w", damage, err)
 	}
 	d.options.Log.Error("the data directory is damaged; starting empty, to be repaired from peers", "damage", damage, "set_aside_in", aside)
 	for _, name := range d.surplus(append(asides, filepath.Base(aside))) {

@@ -13,6 +13,7 @@ import (
 	"slices"
 	"strings"
 	"sync"
+	"sync/atomic"
 	"syscall"
 
 	"github.com/scarhw/scarhw/internal/vfs"
@@ -74,20 +75,33 @@ type Dir struct {
 	// have dropped the pages, so another sync that succeeded would prove nothing.
 	broken   error
 	removals sync.WaitGroup
+	deleting atomic.Int32
+
+	// The reserve has so many pieces of this size. They are renewed once in each life.
+	pieces  int
+	piece   int64
+	renewed bool
 }
 
 // Open locks a directory, creating it if need be, and checks every byte in it.
 // If it is damaged, its files are set aside and it opens empty, as a new incarnation.
 func Open(path string, options Options) (*Dir, error) {
-	d, err := lock(path, options)
-	if err != nil {
-		return nil, err
-	}
-	if err := d.load(); err != nil {
+	for most := reservePieces; ; most-- {
+		d, err := lock(path, options)
+		if err != nil {
+			return nil, err
+		}
+		d.scaleToDisk()
+		err = d.load()
+		if err == nil {
+			return d, nil
+		}
+		again := Full(err) && most > 0 && d.SpendReserve()
 		d.release()
-		return nil, fmt.Errorf("data directory %s: %w", path, err)
+		if !again {
+			return nil, fmt.Errorf("data directory %s: %w", path, err)
+		}
 	}
-	return d, nil
 }
 
 func newDir(path string, options Options) *Dir {

@@ -98,26 +98,48 @@ func (d *Dir) Commit(draft *Draft, instance uint64) error {
 	if err := d.syncDir(); err != nil {
 		return err
 	}
+	if err := d.compact(instance, draft.size, draft.sum, snapshotName(old)); err != nil {
+		return err
+	}
+	return d.watchSnapshot()
+}
+
+// Trim ends the last segment, so that the next snapshot can replace all of the log,
+// and drops the segments that the present one covers. It may fail as Flush does.
+func (d *Dir) Trim() error {
+	err := d.syncTail()
+	if err == nil && d.last().size > segmentHeaderSize {
+		err = d.roll()
+	}
+	if instance := d.identity.snapshot; err == nil && instance != noSnapshot && len(d.segments) > 1 && d.segments[0].highest < instance {
+		err = d.compact(instance, d.snapshotSize, d.snapshotSum)
+	}
+	return err
+}
+
+// compact names a durable snapshot in the identity, and deletes the segments that it covers, and any other obsolete files.
+func (d *Dir) compact(instance uint64, size int64, sum uint32, obsolete ...string) error {
 	next, kept := d.identity, d.segments
 	next.snapshot = instance
-	obsolete := []string{snapshotName(old)}
 	for ; len(kept) > 1 && kept[0].highest < instance; kept = kept[1:] {
 		obsolete, next.firstSegment = append(obsolete, segmentName(kept[0].number)), kept[1].number
 	}
 	if err := d.writeIdentity(next); err != nil {
 		return err
 	}
-	d.segments, d.snapshotSize, d.snapshotSum = kept, draft.size, draft.sum
+	d.segments, d.snapshotSize, d.snapshotSum = kept, size, sum
 	d.raiseWatermark()
 	for _, name := range obsolete {
 		d.unwatch(name)
 	}
+	d.deleting.Add(1)
 	d.options.Go(func() { // deleting a large file is slow
+		defer d.deleting.Add(-1)
 		for _, name := range obsolete {
 			_ = d.files.Remove(d.pathOf(name)) // or else it goes at the next Open
 		}
 	})
-	return d.watchSnapshot()
+	return nil
 }
 
 // OpenSnapshot returns the directory's snapshot, or nil if it has none.

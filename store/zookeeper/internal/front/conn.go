@@ -11,6 +11,7 @@ import (
 	"sync/atomic"
 	"time"
 
+	"github.com/scarhw/scarhw/replica"
 	"github.com/scarhw/scarhw/store/zookeeper/internal/expiry"
 	"github.com/scarhw/scarhw/store/zookeeper/internal/jute"
 	"github.com/scarhw/scarhw/store/zookeeper/internal/tree"
@@ -218,11 +219,18 @@ func (c *conn) batch(reads int) []byte {
 // submit runs a batch through consensus. Reads behind a write go along, which is cheaper than a call of their own.
 func (c *conn) submit(began time.Duration) error {
 	frames := c.batch(maxReadsInBatch)
-	c.command = tree.AppendBatch(c.command[:0], c.client, frames)
+	err := c.submitFrames(frames)
+	first, rest, _, _ := jute.Cut(frames, jute.MaxFrame)
+	if c.lacksRoom(err) && len(rest) > 0 { // the first may be one that needs none
+		frames = frames[:len(frames)-len(rest)]
+		err = c.submitFrames(frames)
+	}
 	c.consume(len(frames))
-	_, err := c.server.submit(c.server.calls, c.command)
 	if cap(c.command) > keptBuffer {
 		c.command = nil
+	}
+	if c.lacksRoom(err) {
+		return c.refuse(first)
 	}
 	if err == nil {
 		c.server.beatAt(began)
@@ -230,6 +238,31 @@ func (c *conn) submit(began time.Duration) error {
 		c.fail()
 	}
 	return err
+}
+
+func (c *conn) submitFrames(frames []byte) error {
+	c.command = tree.AppendBatch(c.command[:0], c.client, frames)
+	_, err := c.server.submit(c.server.calls, c.command)
+	return err
+}
+
+// lacksRoom reports whether a command was refused by a replica that takes those which add no data.
+func (c *conn) lacksRoom(err error) bool {
+	return errors.Is(err, replica.ErrDiskFull) && errors.Is(err, replica.ErrNotApplied) && c.server.cluster.Status().Serves()
+}
+
+// refuse answers a write as a read-only ZooKeeper does. The request must still count as a sign of life.
+func (c *conn) refuse(record []byte) error {
+	if began := c.server.now(); !expiry.Vouches(began-time.Duration(c.server.beat.Load()), c.timeout) {
+		if err := c.submitFrames(nil); err != nil {
+			c.fail()
+			return err
+		}
+		c.server.beatAt(began)
+	}
+	r := jute.Reader{Rest: record}
+	c.sendHeader(jute.ReplyHeader{Xid: r.Int32(), Zxid: c.server.tree.Stats().Zxid, Code: jute.NotReadOnly})
+	return nil
 }
 
 func (c *conn) read() error {

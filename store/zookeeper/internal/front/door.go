@@ -6,7 +6,7 @@ import "time"
 func (s *Server) keepDoor() {
 	var servedAt time.Duration
 	for s.awaitLook() {
-		ready, now := s.cluster.Status().Problem == nil, s.now()
+		ready, now := s.cluster.Status().Serves(), s.now()
 		s.dropStrangers(now)
 		if ready {
 			servedAt = now

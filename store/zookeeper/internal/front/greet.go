@@ -61,8 +61,8 @@ func (c *conn) greet() error {
 		return violation{errors.New("its first frame is no connect request")}
 	}
 	// The client has other replicas to try, and little time.
-	if problem := c.server.cluster.Status().Problem; problem != nil {
-		return problem
+	if status := c.server.cluster.Status(); !status.Serves() {
+		return status.Problem
 	}
 	return c.connect(request)
 }

@@ -35,7 +35,7 @@ func (r *reaper) run() {
 }
 
 func (r *reaper) serves() bool {
-	if r.cluster.Status().Problem != nil {
+	if !r.cluster.Status().Serves() {
 		return false
 	}
 	return !r.watch.NeedsQuorum() || r.cluster.Read(r.serving, func(time.Time) {}) == nil

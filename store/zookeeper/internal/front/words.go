@@ -72,7 +72,7 @@ func (s *Server) answerWord(word string, from net.Addr) string {
 		return word + " is not executed because it is not in the whitelist.\n"
 	case word == "envi":
 		return fmt.Sprintf("Environment:\nzookeeper.version=%s\nscarhw.version=%s\n", versionLine, s.options.Version)
-	case s.cluster.Status().Problem != nil:
+	case !s.cluster.Status().Serves():
 		return "This ZooKeeper instance is not currently serving requests\n"
 	case word == "mntr":
 		return s.monitor()

@@ -64,6 +64,7 @@ const (
 	NotEmpty                Code = -111
 	InvalidACL              Code = -114
 	AuthFailed              Code = -115
+	NotReadOnly             Code = -119
 	NoWatcher               Code = -121
 	AuthRequired            Code = -124
 )
@@ -72,7 +73,7 @@ var codeNames = map[Code]string{
 	OK: "OK", RuntimeInconsistency: "RuntimeInconsistency", MarshallingError: "MarshallingError", Unimplemented: "Unimplemented",
 	BadArguments: "BadArguments", NoNode: "NoNode", NoAuth: "NoAuth", BadVersion: "BadVersion",
 	NoChildrenForEphemerals: "NoChildrenForEphemerals", NodeExists: "NodeExists", NotEmpty: "NotEmpty", InvalidACL: "InvalidACL",
-	AuthFailed: "AuthFailed", NoWatcher: "NoWatcher", AuthRequired: "AuthRequired",
+	AuthFailed: "AuthFailed", NotReadOnly: "NotReadOnly", NoWatcher: "NoWatcher", AuthRequired: "AuthRequired",
 }
 
 func (c Code) String() string {

@@ -108,7 +108,7 @@ func (m *Mirror) Run(ctx context.Context, cluster Cluster, t *tree.Tree, log *sl
 
 func (m *Mirror) connectAndFollow(ctx context.Context, cluster Cluster, t *tree.Tree, log *slog.Logger) error {
 	// A replica that is still catching up would make the back end lose what it has.
-	if cluster.Status().Problem != nil || cluster.Read(ctx, func(time.Time) {}) != nil {
+	if !cluster.Status().Serves() || cluster.Read(ctx, func(time.Time) {}) != nil {
 		return nil
 	}
 	greeting, cancel := context.WithTimeout(ctx, greetingLimit)
