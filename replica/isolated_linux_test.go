@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"io"
 	"net"
 	"os"
 	"os/exec"
@@ -55,11 +56,16 @@ func isolated(t *testing.T) bool {
 	return false
 }
 
+func mountDisk(t *testing.T, size string) string {
+	path := t.TempDir()
+	must(t, unix.Mount("tmpfs", path, "tmpfs", 0, "size="+size))
+	t.Cleanup(func() { must(t, unix.Unmount(path, unix.MNT_DETACH)) })
+	return path
+}
+
 // smallDisk mounts a disk, and returns what fills it and what frees it again.
 func smallDisk(t *testing.T) (path string, fill, free func()) {
-	path = t.TempDir()
-	must(t, unix.Mount("tmpfs", path, "tmpfs", 0, "size=4m"))
-	t.Cleanup(func() { must(t, unix.Unmount(path, unix.MNT_DETACH)) })
+	path = mountDisk(t, "4m")
 	ballast := filepath.Join(path, "ballast")
 	return path,
 		func() { mustMatch(t, os.WriteFile(ballast, make([]byte, 4<<20), 0o600), unix.ENOSPC) },
@@ -143,6 +149,70 @@ func TestASnapshotThatFillsTheDiskMakesItsOwnRoom(t *testing.T) {
 	close(gated.gate)
 	_, err = pending.Wait(context.Background())
 	must(t, err)
+}
+
+// slowTable's snapshots take long enough for a log to outgrow a small disk.
+type slowTable struct{ *table }
+
+func (s slowTable) Snapshot() (io.WriterTo, error) {
+	state, err := s.table.Snapshot()
+	return slowState{state}, err
+}
+
+type slowState struct{ io.WriterTo }
+
+func (s slowState) WriteTo(w io.Writer) (int64, error) {
+	time.Sleep(time.Second)
+	return s.WriterTo.WriteTo(w)
+}
+
+func TestPeersWithRoomCannotFillASmallDiskPastCompacting(t *testing.T) {
+	if !isolated(t) {
+		return
+	}
+	members := newCluster(t, 3, func(c *replica.Config) { c.Dir = mountDisk(t, "64m") })
+	small := members[2]
+	small.config.Dir, small.table = mountDisk(t, "16m"), newTable()
+	var err error
+	small.Replica, err = replica.Open(small.config, slowTable{small.table})
+	must(t, err)
+	startAll(members[:2]...)
+	small.awaitReady()
+	for range 600 {
+		members[0].put("big:" + strings.Repeat("x", 64<<10))
+	}
+	members[0].put("k=last")
+	small.awaitReady()
+	small.expect("k", "last")
+}
+
+func TestADiskThatFillsInTheMiddleOfASnapshotIsStillCompacted(t *testing.T) {
+	if !isolated(t) {
+		return
+	}
+	path, fill, free := smallDisk(t)
+	m := newCluster(t, 1, func(c *replica.Config) { c.Dir, c.SnapshotAfter = path, 512<<10 })[0]
+	gated := gatedTable{newTable(), make(chan struct{}, 1), make(chan struct{})}
+	var err error
+	m.table = gated.table
+	m.Replica, err = replica.Open(m.config, gated)
+	must(t, err)
+	big := strings.Repeat("x", 120<<10) // the second chunk of its snapshot is written after the gate
+	for m.Status().LogBytes <= m.config.SnapshotAfter {
+		m.put("big:" + big)
+	}
+	<-gated.written
+	fill()
+	close(gated.gate)
+	for began := time.Now(); m.Status().Counters.SnapshotsTaken == 0; time.Sleep(10 * time.Millisecond) {
+		if time.Since(began) > time.Minute {
+			t.Fatalf("the log was not compacted: %+v", m.Status())
+		}
+	}
+	m.expect("big", big)
+	free()
+	m.awaitReady()
+	m.put("k=1")
 }
 
 // filter replaces the rules of the test's own network.

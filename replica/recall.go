@@ -1,6 +1,7 @@
 package replica
 
 import (
+	"cmp"
 	"errors"
 	"io/fs"
 	"log/slog"
@@ -12,7 +13,7 @@ import (
 const (
 	// historyBytes of the latest decisions stay in memory for members that lag. The log has the rest.
 	historyBytes = 12 << 20
-	// A replica with no log keeps up to copyHistoryBytes while a peer copies its state.
+	// A replica with no log keeps up to copyHistoryBytes, and no more than its quota, while a peer copies its state.
 	copyHistoryBytes = 256 << 20
 	// A peer that has copied the state, or read the log, is expected to ask for more this soon.
 	catchUpPatience = 10 * time.Second
@@ -66,7 +67,7 @@ func (r *Replica) keepHistory() {
 	r.loop.historyRaised = needed
 	limit := 0
 	if needed {
-		limit = copyHistoryBytes
+		limit = int(min(cmp.Or(r.config.Quota, copyHistoryBytes), copyHistoryBytes))
 	}
 	r.mu.Lock()
 	r.node.ExtendHistory(limit)

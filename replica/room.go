@@ -21,9 +21,13 @@ const (
 	shortLookPause = 100 * time.Millisecond
 	// Room is short below one spare piece, and ample again from this many.
 	amplePieces = 2
-	// While compaction does not end a shortage, it rests this many times as long as it took.
+	// While compaction does not end a shortage, it rests this many times as long as it took,
+	// or until the log has grown by a piece.
 	restFactor = 4
 	leastRest  = 500 * time.Millisecond
+	// A compaction needs this part of a piece beside its snapshot, for a segment and the identity.
+	marginsPerPiece = 4
+	yieldPause      = 5 * time.Millisecond
 )
 
 var (
@@ -45,6 +49,8 @@ type roomState struct {
 	excess int64
 	// sizedAt is how long the log was when the state was last sized.
 	sizedAt int64
+	// triedAt is how long the log was when the last snapshot or sizing began.
+	triedAt int64
 	// Until restUntil there is no early compaction, and until lentUntil a copy of a peer's state has the reserve.
 	restUntil, lentUntil time.Duration
 }
@@ -149,20 +155,34 @@ func (r *Replica) tendRoom() error {
 		s.lentUntil = l.now.Elapsed + 2*transferRetryFullDisk
 	}
 	if settled := r.lookAtRoom(); !settled {
+		r.yieldToSnapshot()
 		return nil
 	}
 	wanted := r.gauges.room.wanted.Swap(false)
 	lent := l.now.Elapsed < s.lentUntil
 	if lent {
-		r.lendReserve(math.MaxInt64)
+		r.lendReserve(math.MaxInt64, s.last.Piece)
 	}
 	// Each byte of the log takes room twice, as it may be in the next snapshot too.
 	// So this leaves a third of the room for what is written during the compaction.
 	pressed := wanted || lent || s.refused || r.gauges.room.short.Load() || l.logged >= s.last.Free-r.nextSnapshotSize()
-	if !pressed || l.now.Elapsed < s.restUntil {
+	if resting := l.now.Elapsed < s.restUntil && l.logged-s.triedAt < s.last.Piece; !pressed || resting {
 		return nil
 	}
 	return r.compactEarly()
+}
+
+// yieldToSnapshot holds the loop once the log has taken half of the room that a snapshot under way
+// had to spare. Peers with room go on writing, and a log that left no room for one could never be compacted.
+func (r *Replica) yieldToSnapshot() {
+	l, s := &r.loop, &r.loop.room
+	grown := l.logged - s.triedAt
+	spare := s.last.Free + s.last.Reserved - s.last.Piece - (r.nextSnapshotSize() - grown)
+	if l.drafted == nil || grown < max(spare, s.last.Piece) {
+		return
+	}
+	for len(l.drafted) == 0 && r.pause(yieldPause) {
+	}
 }
 
 // lookAtRoom sets what callers may add. It reports false while a compaction is under way.
@@ -207,29 +227,44 @@ func (r *Replica) nextSnapshotSize() int64 {
 // compactEarly waits neither for SnapshotAfter nor for a peer that catches up.
 func (r *Replica) compactEarly() error {
 	l, s := &r.loop, &r.loop.room
-	need, room := r.nextSnapshotSize(), s.last
-	switch {
+	switch need, kept, fits := r.roomToCompact(); {
 	case l.logged == 0:
 		s.restUntil, s.refused = l.now.Elapsed+leastRest, false
 		return r.trimLog()
-	case need < room.Free+room.Reserved-room.Piece:
+	case fits && r.worthCompacting():
 		if s.refused {
 			need = math.MaxInt64 // the disk has less than it says
 		}
-		r.lendReserve(need)
+		r.lendReserve(need, kept)
 		if err := r.trimLog(); err != nil {
 			return err
 		}
 		r.beginSnapshot(r.draftSnapshot)
 	case l.logged != s.sizedAt:
-		r.beginSnapshot(r.sizeSnapshot) // deletes may have made it fit
+		r.beginSnapshot(r.sizeSnapshot) // deletes may have made it fit, or made it worthwhile
 	}
 	return nil
 }
 
-// lendReserve spends all but the last piece, or until more than need is free.
-func (r *Replica) lendReserve(need int64) {
-	for room := r.dir.Room(); room.Free-room.Piece < need && room.Reserved > room.Piece; room = r.dir.Room() {
+// worthCompacting is false for a small gain, since another program may take what is lent.
+func (r *Replica) worthCompacting() bool {
+	s := &r.loop.room
+	return max(r.dir.LogSize(), s.excess) >= s.last.Piece || s.refused
+}
+
+// roomToCompact keeps the last piece for clearing the state, unless next to nothing is left to clear.
+func (r *Replica) roomToCompact() (need, kept int64, fits bool) {
+	room := r.loop.room.last
+	size, margin := r.nextSnapshotSize(), room.Piece/marginsPerPiece
+	if size > margin {
+		kept = room.Piece
+	}
+	return size + margin, kept, size+margin <= room.Free+room.Reserved-kept
+}
+
+// lendReserve spends the reserve until need is free, or only kept is left.
+func (r *Replica) lendReserve(need, kept int64) {
+	for room := r.dir.Room(); room.Free < need && room.Reserved > kept; room = r.dir.Room() {
 		r.dir.SpendReserve()
 	}
 }
@@ -256,10 +291,10 @@ func (r *Replica) noteSnapshot(d draftResult) {
 		// What was written before the disk refused shows that the state is no smaller.
 		s.excess = min(s.excess, r.dir.SnapshotSize()+d.covered-d.size)
 	case d.draft != nil:
-		s.excess, s.sizedAt, s.refused = 0, 0, false
+		s.excess, s.sizedAt, s.triedAt, s.refused = 0, 0, 0, false
 	default:
 		s.excess, s.sizedAt = r.dir.SnapshotSize()+d.covered-d.size, d.covered
-		if r.nextSnapshotSize() < s.last.Free+s.last.Reserved-s.last.Piece {
+		if _, _, fits := r.roomToCompact(); fits && r.worthCompacting() {
 			s.restUntil = 0
 		}
 	}

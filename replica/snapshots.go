@@ -94,7 +94,7 @@ func (r *Replica) snapshotIfDue() {
 func (r *Replica) beginSnapshot(write func(captured, *draftResult)) {
 	result := draftResult{covered: r.loop.logged, began: r.elapsed()}
 	c, drafted := r.capture(), make(chan draftResult, 1)
-	result.instance, r.loop.drafted = c.head.Instance, drafted
+	result.instance, r.loop.drafted, r.loop.room.triedAt = c.head.Instance, drafted, result.covered
 	r.env.spawn(func() {
 		write(c, &result)
 		drafted <- result // if the loop has ended, the next Open deletes it

@@ -126,7 +126,7 @@ func (r *run) house(replica *local.Replica) error {
 	if err := os.Mkdir(replica.Data, 0o700); err != nil {
 		return err
 	}
-	return h.mountSmallDisk(replica.Data)
+	return h.within(func() error { return mountSmallDisk(replica.Data) })
 }
 
 func (r *run) canInject(f fault) bool { return !f.needsRoot || r.network != nil }

@@ -7,6 +7,7 @@ import (
 	"fmt"
 	"os"
 	"path/filepath"
+	"slices"
 	"strings"
 	"syscall"
 	"time"
@@ -21,32 +22,123 @@ const (
 	snapshotAfter = "256KiB"
 	// The log has room in hand, which padding of this size soon uses up.
 	paddingBytes = 64 << 10
+	paddingKey   = "padding"
+	ballastName  = "ballast"
 	damageNotice = "the data directory is damaged"
 )
 
 func fillDisk(ctx context.Context, s *strike) (func() error, error) {
-	ballast := filepath.Join(s.victim.Data, "ballast")
-	heal := func() error { return s.victim.Within(func() error { return os.Remove(ballast) }) }
+	return func() error { return removeBallast(s.victim) }, s.untilFull(ctx, s.victim)
+}
+
+// fillAllDisks has the cluster live through a restart with every disk full. A member
+// whose data is on the machine's own disk is moved to a small one meanwhile.
+func fillAllDisks(ctx context.Context, s *strike) (func() error, error) {
+	members := s.spared
+	moved := slices.DeleteFunc(slices.Clone(members), func(r *local.Replica) bool { return s.smallDisk[r.ID] })
+	for _, r := range moved {
+		if err := changeDisk(ctx, r, mountSmallDisk); err != nil {
+			return nil, err
+		}
+	}
+	if err := s.untilFull(ctx, members...); err != nil {
+		return nil, err
+	}
+	err := local.Kill(members...)
+	for _, r := range members {
+		err = errors.Join(err, r.Start())
+	}
+	for _, r := range members {
+		if err == nil {
+			err = local.Await(ctx, members, func() error { return s.useFullDisk(ctx, r) })
+		}
+	}
+	return func() (err error) {
+		for _, r := range members {
+			err = errors.Join(err, removeBallast(r))
+		}
+		for _, r := range moved {
+			err = errors.Join(err, changeDisk(ctx, r, unmount))
+		}
+		return err
+	}, err
+}
+
+// useFullDisk does what must go on while there is no room.
+func (s *strike) useFullDisk(ctx context.Context, r *local.Replica) error {
+	client := r.Client(local.Patience / 4)
+	defer client.Discard()
+	_, saved := client.Save(ctx, filepath.Join(s.Dir, "backup"))
+	if err := errors.Join(saved, client.Exists(ctx, paddingKey).Err(), client.Del(ctx, paddingKey).Err()); err != nil {
+		return fmt.Errorf("%v cannot back up, read and delete: %w", r, err)
+	}
+	return nil
+}
+
+func (s *strike) untilFull(ctx context.Context, victims ...*local.Replica) error {
 	padder := s.spared[0].Client(local.Patience)
 	defer padder.Discard()
-	err := s.until(ctx, s.victim, func() error {
+	return s.until(ctx, victims[0], func() error {
 		// Compaction may have made room since the last try.
-		if err := s.victim.Within(func() error { return fill(ballast) }); err != nil {
-			return err
+		for _, r := range victims {
+			if err := r.Within(func() error { return fill(filepath.Join(r.Data, ballastName)) }); err != nil {
+				return err
+			}
 		}
-		padded := padder.Set(ctx, "padding", make([]byte, paddingBytes), 0).Err()
-		status, err := s.victim.Status(ctx)
-		if err != nil || status.State != admin.DiskFull {
-			return errors.Join(fmt.Errorf("%v: %s", s.victim, status.Summary()), err, padded)
-		}
-		client := s.victim.Client(time.Second)
-		defer client.Discard()
-		if client.Set(ctx, "padding", "", 0).Err() == nil {
-			return fmt.Errorf("%v still acknowledges writes", s.victim)
+		padded := padder.Set(ctx, paddingKey, make([]byte, paddingBytes), 0).Err()
+		for _, r := range victims {
+			if err := refusesWrites(ctx, r); err != nil {
+				return errors.Join(err, padded)
+			}
 		}
 		return nil
 	})
-	return heal, err
+}
+
+func refusesWrites(ctx context.Context, r *local.Replica) error {
+	status, err := r.Status(ctx)
+	if err != nil || status.State != admin.DiskFull {
+		return errors.Join(fmt.Errorf("%v: %s", r, status.Summary()), err)
+	}
+	client := r.Client(time.Second)
+	defer client.Discard()
+	if client.Set(ctx, paddingKey, "", 0).Err() == nil {
+		return fmt.Errorf("%v still acknowledges writes", r)
+	}
+	return nil
+}
+
+func removeBallast(r *local.Replica) error {
+	return r.Within(func() error { return os.Remove(filepath.Join(r.Data, ballastName)) })
+}
+
+// changeDisk stops a replica, has another disk put at its path, and starts it on a copy of its files.
+func changeDisk(ctx context.Context, r *local.Replica, change func(dir string) error) error {
+	if err := r.Stop(); err != nil {
+		return err
+	}
+	held := r.Data + "-held"
+	err := r.Within(func() error {
+		if err := os.CopyFS(held, os.DirFS(r.Data)); err != nil {
+			return err
+		}
+		return errors.Join(empty(r.Data), change(r.Data), os.CopyFS(r.Data, os.DirFS(held)), os.RemoveAll(held))
+	})
+	if err != nil {
+		return err
+	}
+	if err := r.Start(); err != nil {
+		return err
+	}
+	return local.Serving(ctx, r)
+}
+
+func empty(dir string) error {
+	entries, err := os.ReadDir(dir)
+	for _, entry := range entries {
+		err = errors.Join(err, os.RemoveAll(filepath.Join(dir, entry.Name())))
+	}
+	return err
 }
 
 // fill grows a file on a small disk until there is no room.
@@ -92,7 +184,7 @@ func flip(dir string, whichFile, whichBit uint64) (what string, err error) {
 	entries, err := os.ReadDir(dir)
 	var names []string
 	for _, entry := range entries {
-		if entry.Type().IsRegular() {
+		if entry.Type().IsRegular() && !strings.HasPrefix(entry.Name(), "reserve-") { // which holds no data
 			names = append(names, entry.Name())
 		}
 	}
@@ -114,13 +206,7 @@ func wipe(ctx context.Context, s *strike) (func() error, error) {
 	if err := local.Kill(s.victim); err != nil {
 		return nil, err
 	}
-	err := s.victim.Within(func() error {
-		entries, err := os.ReadDir(s.victim.Data)
-		for _, entry := range entries {
-			err = errors.Join(err, os.RemoveAll(filepath.Join(s.victim.Data, entry.Name())))
-		}
-		return err
-	})
+	err := s.victim.Within(func() error { return empty(s.victim.Data) })
 	return func() error {
 		if err := s.restart(ctx); err != nil {
 			return err

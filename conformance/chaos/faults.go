@@ -23,7 +23,7 @@ type fault struct {
 	needsRoot, needsSmallDisk, takesID bool
 	// hitsAll has no one victim, and is never combined with another fault.
 	hitsAll bool
-	// stopsAll leaves no quorum until it is healed.
+	// stopsAll lets no client add data until it is healed.
 	stopsAll bool
 }
 
@@ -37,6 +37,7 @@ var faults = []fault{
 	{name: "mute", tool: "nftables", evidence: "a peer saw it down", inject: mute, needsRoot: true},
 	{name: "one-link", tool: "nftables", evidence: "that peer saw it down", inject: cutLink, needsRoot: true},
 	{name: "full-disk", tool: "tmpfs", evidence: "it said so, and took no write", inject: fillDisk, needsRoot: true, needsSmallDisk: true},
+	{name: "all-disks-full", tool: "tmpfs", evidence: "each took no write, yet read, deleted and backed up", inject: fillAllDisks, needsRoot: true, hitsAll: true, stopsAll: true},
 	{name: "flipped-bit", tool: "files", evidence: "it found the damage", inject: flipBit},
 	{name: "wipe", tool: "files", evidence: "it copied a peer's state", inject: wipe},
 	{name: "replace", tool: "member", evidence: "a new member voted, and the old one left", inject: replace, takesID: true},

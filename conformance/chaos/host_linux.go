@@ -32,9 +32,9 @@ func newHost() (*host, error) {
 	return h, nil
 }
 
-// mountSmallDisk covers dir with a tmpfs that only this host sees.
-func (h *host) mountSmallDisk(dir string) error {
-	return h.within(func() error {
-		return unix.Mount("tmpfs", dir, "tmpfs", 0, fmt.Sprint("mode=0700,size=", smallDiskBytes))
-	})
+// mountSmallDisk covers dir with a tmpfs. Call it within a host, which alone then sees it.
+func mountSmallDisk(dir string) error {
+	return unix.Mount("tmpfs", dir, "tmpfs", 0, fmt.Sprint("mode=0700,size=", smallDiskBytes))
 }
+
+func unmount(dir string) error { return unix.Unmount(dir, unix.MNT_DETACH) }

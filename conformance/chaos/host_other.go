@@ -8,4 +8,6 @@ var errNotLinux = fmt.Errorf("%w: namespaces need Linux", errUnavailable)
 
 func newHost() (*host, error) { return nil, errNotLinux }
 
-func (h *host) mountSmallDisk(string) error { return errNotLinux }
+func mountSmallDisk(string) error { return errNotLinux }
+
+func unmount(string) error { return errNotLinux }

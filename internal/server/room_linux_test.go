@@ -1,12 +1,15 @@
 package server_test
 
 import (
+	"context"
 	"errors"
 	"fmt"
+	"math/rand/v2"
 	"os"
 	"os/exec"
 	"path/filepath"
 	"strings"
+	"sync"
 	"syscall"
 	"testing"
 	"time"
@@ -60,12 +63,16 @@ type cramped struct {
 }
 
 func startCramped(t *testing.T, replicas int, mountOptions string) *cramped {
+	return startCrampedWith(t, replicas, mountOptions, false)
+}
+
+func startCrampedWith(t *testing.T, replicas int, mountOptions string, sidecar bool) *cramped {
 	c := &cramped{t: t, zookeeper: freeAddress(t)}
 	var err error
-	c.Cluster, err = local.New(replicas, local.Options{Binary: os.Getenv(ownMountsVariable), Dir: t.TempDir(), Prepare: func(r *local.Replica) error {
+	c.Cluster, err = local.New(replicas, local.Options{Binary: os.Getenv(ownMountsVariable), Dir: t.TempDir(), Redis: sidecar, Prepare: func(r *local.Replica) error {
 		r.Flags = []string{"--request-timeout", "60s"}
 		if r.ID == 1 {
-			r.Flags = append(r.Flags, "--zookeeper-listen", c.zookeeper)
+			r.Flags = append(r.Flags, "--zookeeper", c.zookeeper)
 		}
 		t.Cleanup(func() { must(t, unix.Unmount(r.Data, unix.MNT_DETACH)) })
 		return errors.Join(os.Mkdir(r.Data, 0o700), unix.Mount("tmpfs", r.Data, "tmpfs", 0, mountOptions))
@@ -97,8 +104,10 @@ func (c *cramped) refusedForRoom(err error) {
 
 // storeUntilRefused returns how many keys were taken, when compaction no longer makes room for another.
 func (c *cramped) storeUntilRefused(size int) (keys int) {
+	noise := make([]byte, size) // which Redis cannot compress
+	_, _ = rand.NewChaCha8([32]byte{}).Read(noise)
 	for refusals := 0; refusals < 20; {
-		if err := c.do("SET", fmt.Sprint("key", keys), strings.Repeat("x", size)); err == nil {
+		if err := c.do("SET", fmt.Sprint("key", keys), noise); err == nil {
 			keys, refusals = keys+1, 0
 		} else {
 			c.refusedForRoom(err)
@@ -159,7 +168,7 @@ func TestALogLargerThanTheDisksIsCompactedEarly(t *testing.T) {
 		return
 	}
 	c := startCramped(t, 3, "size=24m")
-	for range 200 {
+	for range 120 {
 		c.eventually("SET", "k", strings.Repeat("x", 256<<10))
 	}
 	expect(t, c.replicas[1], "262144", "STRLEN", "k")
@@ -256,4 +265,70 @@ func TestTheLogIsCompactedWithNoInodeLeft(t *testing.T) {
 		must(t, os.Remove(other))
 	}
 	c.awaitRecovery()
+}
+
+func TestSidecarsFullOfDataReadDeleteAndRecover(t *testing.T) {
+	if !withOwnMounts(t) {
+		return
+	}
+	c := startCrampedWith(t, 3, "size=8m", true)
+	must(t, c.do("RPUSH", "list", "first", "second"))
+	keys := c.storeUntilRefused(32 << 10)
+	c.restart()
+	for _, r := range c.replicas {
+		awaitState(t, r, admin.DiskFull)
+		expect(t, r, fmt.Sprint(keys+1), "DBSIZE")
+	}
+	c.refusedForRoom(c.do("RPUSH", "list", "third"))
+	expect(t, c.replicas[1], "first", "LPOP", "list")
+	ask(t, c.replicas[2], 0, "snapshot", "save", "backup")
+	for key := range keys / 2 {
+		must(t, c.do("DEL", fmt.Sprint("key", key)))
+	}
+	c.awaitRecovery()
+	expect(t, c.replicas[2], "second", "LRANGE", "list", "0", "-1")
+}
+
+// keepFilling is a program that takes whatever room comes free.
+func keepFilling(t *testing.T, r *local.Replica) (free func()) {
+	file, err := os.Create(filepath.Join(r.Data, "ballast"))
+	must(t, err)
+	ctx, stop := context.WithCancel(t.Context())
+	var filling sync.WaitGroup
+	filling.Go(func() {
+		for block := make([]byte, 64<<10); ctx.Err() == nil; {
+			if _, err := file.Write(block); err != nil {
+				time.Sleep(20 * time.Millisecond)
+			}
+		}
+	})
+	return func() {
+		stop()
+		filling.Wait()
+		must(t, errors.Join(file.Close(), os.Remove(file.Name())))
+	}
+}
+
+func TestAProgramThatKeepsFillingTheDisksLeavesReadsAndDeletes(t *testing.T) {
+	if !withOwnMounts(t) {
+		return
+	}
+	const keys = 100
+	c := startCramped(t, 3, "size=24m")
+	for key := range keys {
+		c.eventually("SET", fmt.Sprint("key", key), strings.Repeat("x", 8<<10))
+	}
+	defer c.awaitRecovery()
+	for _, r := range c.replicas {
+		defer keepFilling(t, r)()
+	}
+	for _, r := range c.replicas {
+		awaitState(t, r, admin.DiskFull)
+	}
+	for key := range keys {
+		must(t, c.do("DEL", fmt.Sprint("key", key)))
+		time.Sleep(50 * time.Millisecond) // so that there is time for many compactions
+	}
+	expect(t, c.replicas[1], "0", "DBSIZE")
+	ask(t, c.replicas[2], 0, "snapshot", "save", "backup")
 }

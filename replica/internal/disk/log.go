@@ -56,7 +56,7 @@ func (d *Dir) Buffered() int { return len(d.tail.buffer) }
 
 // Flush writes what was appended. After an error for which [Full] holds it may be called again.
 func (d *Dir) Flush() error {
-	if err := d.write(); err != nil || d.last().size < d.options.SegmentSize {
+	if err := d.write(); err != nil || !d.rollIsDue() {
 		return err
 	}
 	return d.Sync()
@@ -64,7 +64,7 @@ func (d *Dir) Flush() error {
 
 // Sync makes the whole log durable. After an error for which [Full] holds it may be called again.
 func (d *Dir) Sync() error {
-	if err := d.syncTail(); err != nil || d.last().size < d.options.SegmentSize {
+	if err := d.syncTail(); err != nil || !d.rollIsDue() {
 		return err
 	}
 	if err := d.roll(); !Full(err) {
@@ -72,6 +72,9 @@ func (d *Dir) Sync() error {
 	}
 	return nil // the segment grows a little longer
 }
+
+// rollIsDue leaves the inodes of a spent reserve to compaction.
+func (d *Dir) rollIsDue() bool { return d.last().size >= d.options.SegmentSize && !d.drawsOnReserve() }
 
 func (d *Dir) syncTail() error {
 	if err := d.write(); err != nil || !d.tail.dirty {
@@ -107,7 +110,7 @@ func (d *Dir) writeBuffer() error {
 	}
 	if s.size += len(t.buffer); s.size > t.fileSize {
 		if t.fileSize = s.size; len(t.buffer) < smallWrite {
-			t.pad(s.size + min(zeroAhead, d.options.SegmentSize))
+			t.pad(s.size + d.padding())
 		}
 	}
 	if t.buffer = t.buffer[:0]; cap(t.buffer) > keptBuffer {
@@ -130,6 +133,14 @@ func (d *Dir) trimShortWrite() error {
 		return err
 	}
 	return d.sync(t.file)
+}
+
+// padding leaves most of a spent piece of the reserve to compaction.
+func (d *Dir) padding() int {
+	if d.drawsOnReserve() {
+		return min(zeroAhead, int(d.piece/4))
+	}
+	return min(zeroAhead, d.options.SegmentSize)
 }
 
 // pad writes a page at a time, since one large write made later syncs slower.

@@ -59,6 +59,8 @@ func (d *Dir) Room() Room {
 	return Room{Free: d.space().Free, Reserved: int64(d.pieces) * d.piece, Piece: d.piece, Whole: d.pieces == reservePieces}
 }
 
+func (d *Dir) drawsOnReserve() bool { return d.renewed && d.pieces < reservePieces }
+
 // Deleting reports whether files that were compacted away still take room.
 func (d *Dir) Deleting() bool { return d.deleting.Load() > 0 }
 

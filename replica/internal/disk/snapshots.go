@@ -133,12 +133,17 @@ func (d *Dir) compact(instance uint64, size int64, sum uint32, obsolete ...strin
 		d.unwatch(name)
 	}
 	d.deleting.Add(1)
-	d.options.Go(func() { // deleting a large file is slow
+	remove := func() {
 		defer d.deleting.Add(-1)
 		for _, name := range obsolete {
 			_ = d.files.Remove(d.pathOf(name)) // or else it goes at the next Open
 		}
-	})
+	}
+	if d.drawsOnReserve() {
+		remove() // so that the reserve can have the room before another program takes it
+	} else {
+		d.options.Go(remove) // deleting a large file is slow
+	}
 	return nil
 }
 
