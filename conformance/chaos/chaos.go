@@ -110,7 +110,7 @@ func (r *run) perform(ctx context.Context) error {
 // house gives a new replica a host of its own. Its client port stays on that
 // host's loopback, so clients reach a replica that its peers cannot.
 func (r *run) house(replica *local.Replica) error {
-	replica.Flags = []string{"--snapshot-after", snapshotAfter}
+	replica.Flags = []string{"--snapshot-after", snapshotAfter, "--quota", quota}
 	if r.network == nil {
 		return nil
 	}

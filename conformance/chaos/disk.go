@@ -184,7 +184,8 @@ func flip(dir string, whichFile, whichBit uint64) (what string, err error) {
 	entries, err := os.ReadDir(dir)
 	var names []string
 	for _, entry := range entries {
-		if entry.Type().IsRegular() && !strings.HasPrefix(entry.Name(), "reserve-") { // which holds no data
+		// The other files hold no data, so damage to them loses nothing.
+		if name := entry.Name(); name == "identity" || strings.HasPrefix(name, "log-") || strings.HasPrefix(name, "snapshot-") {
 			names = append(names, entry.Name())
 		}
 	}

@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"net"
 	"time"
 
 	"github.com/scarhw/scarhw/conformance/cluster"
@@ -36,11 +37,17 @@ var faults = []fault{
 	{name: "deaf", tool: "nftables", evidence: "it lost its quorum", inject: deafen, needsRoot: true},
 	{name: "mute", tool: "nftables", evidence: "a peer saw it down", inject: mute, needsRoot: true},
 	{name: "one-link", tool: "nftables", evidence: "that peer saw it down", inject: cutLink, needsRoot: true},
+	{name: "large-datagrams", tool: "nftables", evidence: "those were dropped at every replica", inject: loseLargeDatagrams, needsRoot: true, hitsAll: true},
 	{name: "full-disk", tool: "tmpfs", evidence: "it said so, and took no write", inject: fillDisk, needsRoot: true, needsSmallDisk: true},
 	{name: "all-disks-full", tool: "tmpfs", evidence: "each took no write, yet read, deleted and backed up", inject: fillAllDisks, needsRoot: true, hitsAll: true, stopsAll: true},
 	{name: "flipped-bit", tool: "files", evidence: "it found the damage", inject: flipBit},
 	{name: "wipe", tool: "files", evidence: "it copied a peer's state", inject: wipe},
 	{name: "replace", tool: "member", evidence: "a new member voted, and the old one left", inject: replace, takesID: true},
+	{name: "new-address", tool: "member", evidence: "it served no more at the old one", inject: readdress},
+	{name: "left-behind", tool: "SIGKILL", evidence: "it missed more than its peers keep in memory", inject: leaveBehind},
+	{name: "idle-clients", tool: "prlimit", evidence: "the last of them was turned away", inject: crowd},
+	{name: "stuck-log", tool: "pipe", evidence: "it took writes while its log was not read", inject: stopReadingLog},
+	{name: "too-much", tool: "Redis", evidence: "a greedy transaction, and data past the quota, were refused", inject: askTooMuch},
 }
 
 func (f fault) describe(victim *local.Replica) string {
@@ -106,10 +113,10 @@ func pauseAll(ctx context.Context, s *strike) (func() error, error) {
 }
 
 // filtered drops packets at some replicas, and waits until each has dropped one.
-func (s *strike) filtered(ctx context.Context, at, from []*local.Replica, percent int) (heal func() error, err error) {
+func (s *strike) filtered(ctx context.Context, at, from []*local.Replica, which string) (heal func() error, err error) {
 	var filters []filter
 	for _, r := range at {
-		f, err := s.network.drop(r, from, percent)
+		f, err := s.network.drop(r, from, which)
 		if err != nil {
 			return nil, fmt.Errorf("%w: %w", errNoBite, err)
 		}
@@ -129,12 +136,17 @@ func (s *strike) filtered(ctx context.Context, at, from []*local.Replica, percen
 }
 
 func lose(ctx context.Context, s *strike) (func() error, error) {
-	return s.filtered(ctx, s.spared, s.spared, 5+s.random.IntN(26))
+	return s.filtered(ctx, s.spared, s.spared, share(5+s.random.IntN(26)))
+}
+
+// loseLargeDatagrams is a tunnel that drops them in silence. The limit lets statuses pass, and few frames that relay writes.
+func loseLargeDatagrams(ctx context.Context, s *strike) (func() error, error) {
+	return s.filtered(ctx, s.spared, s.spared, fmt.Sprint("meta l4proto udp meta length > ", 200+s.random.IntN(40)))
 }
 
 // deafen lets the victim be heard, and hear no one.
 func deafen(ctx context.Context, s *strike) (func() error, error) {
-	heal, err := s.filtered(ctx, []*local.Replica{s.victim}, s.Cluster.Members(), 100)
+	heal, err := s.filtered(ctx, []*local.Replica{s.victim}, s.Cluster.Members(), share(100))
 	if err != nil {
 		return nil, err
 	}
@@ -149,7 +161,7 @@ func cutLink(ctx context.Context, s *strike) (func() error, error) {
 }
 
 func (s *strike) silence(ctx context.Context, at []*local.Replica) (func() error, error) {
-	heal, err := s.filtered(ctx, at, []*local.Replica{s.victim}, 100)
+	heal, err := s.filtered(ctx, at, []*local.Replica{s.victim}, share(100))
 	if err != nil {
 		return nil, err
 	}
@@ -189,4 +201,30 @@ func (s *strike) change(ctx context.Context, id int, wanted bool, ask func(*admi
 		}
 		return nil
 	})
+}
+
+// readdress moves the victim to another port, on its own directory.
+func readdress(ctx context.Context, s *strike) (func() error, error) {
+	address, err := local.FreeAddress()
+	if err != nil {
+		return nil, err
+	}
+	host, _, _ := net.SplitHostPort(s.victim.Peer)
+	_, port, _ := net.SplitHostPort(address)
+	address = net.JoinHostPort(host, port)
+	err = local.Await(ctx, s.spared, func() error {
+		client := s.spared[0].Client(local.Patience / 4)
+		defer client.Discard()
+		return client.ChangeMember(ctx, "UPDATE", s.victim.ID, address)
+	})
+	if err == nil {
+		err = s.untilStatus(ctx, s.victim, func(status admin.Status) bool { return status.State != admin.Serving })
+	}
+	return func() error {
+		if err := s.victim.Stop(); err != nil {
+			return err
+		}
+		s.Cluster.Move(s.victim, address)
+		return s.restart(ctx)
+	}, err
 }

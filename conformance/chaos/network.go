@@ -75,8 +75,11 @@ type filter struct {
 	table string
 }
 
-// drop discards a share of the packets that reach a replica from the given ones.
-func (n *network) drop(at *local.Replica, from []*local.Replica, percent int) (filter, error) {
+// share selects packets at random.
+func share(percent int) string { return fmt.Sprint("numgen random mod 100 <= ", percent-1) }
+
+// drop discards those packets from the given replicas to another that an expression of nftables selects.
+func (n *network) drop(at *local.Replica, from []*local.Replica, which string) (filter, error) {
 	var sources []string
 	for _, r := range from {
 		sources = append(sources, addressOf(r.ID))
@@ -87,10 +90,10 @@ func (n *network) drop(at *local.Replica, from []*local.Replica, percent int) (f
 		counter dropped {}
 		chain arrivals {
 			type filter hook input priority 0
-			ip saddr { %s } numgen random mod 100 <= %d counter name dropped drop
+			ip saddr { %s } %s counter name dropped drop
 		}
 	}
-	`, f.table, strings.Join(sources, ", "), percent-1), "nft", "-f", "-")
+	`, f.table, strings.Join(sources, ", "), which), "nft", "-f", "-")
 	return f, err
 }
 

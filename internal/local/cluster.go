@@ -104,6 +104,16 @@ func (c *Cluster) Forget(r *Replica) {
 	}
 }
 
+// Move gives a replica that is not running another peer address. It does not tell the others.
+func (c *Cluster) Move(r *Replica, address string) {
+	c.mutex.Lock()
+	defer c.mutex.Unlock()
+	r.Peer = address
+	for _, member := range c.members {
+		member.Peers = c.peers()
+	}
+}
+
 func (c *Cluster) peers() string {
 	var list []string
 	for _, r := range c.members {

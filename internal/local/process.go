@@ -36,6 +36,10 @@ type Replica struct {
 	Flags            []string
 	// Release, if set, is the binary of a release, which runs in place of the cluster's.
 	Release string
+	// Under is a command that starts it, such as prlimit with its limits.
+	Under []string
+	// Stderr, if set, takes its log in place of the file Log.
+	Stderr *os.File
 	// Redis is its back end, if it has one.
 	Redis *Redis
 	// Access is what a client needs beside the address.
@@ -85,7 +89,11 @@ func (r *Replica) start(extra []string) error {
 	if r.Running() {
 		return fmt.Errorf("%v is running already", r)
 	}
-	command := exec.Command(cmp.Or(r.Release, r.binary), r.args(extra)...)
+	line := slices.Concat(r.Under, []string{cmp.Or(r.Release, r.binary)}, r.args(extra))
+	command := exec.Command(line[0], line[1:]...)
+	if r.Stderr != nil {
+		command.Stderr = r.Stderr
+	}
 	command.Env = Environ()
 	p, err := spawn(command, r.Log, r.Within)
 	if err != nil {
@@ -104,7 +112,10 @@ func spawn(command *exec.Cmd, logPath string, within func(func() error) error) (
 		return nil, err
 	}
 	defer func() { _ = log.Close() }() // the child has its own copy
-	command.Stdout, command.Stderr, command.SysProcAttr = log, log, childAttributes()
+	command.Stdout, command.SysProcAttr = log, childAttributes()
+	if command.Stderr == nil {
+		command.Stderr = log
+	}
 	p, started := &process{ended: make(chan struct{})}, make(chan error)
 	go func() {
 		// The child is killed when the thread that made it ends.
