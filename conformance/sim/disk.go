@@ -16,9 +16,9 @@ type disk struct {
 	*simfs.Disk
 	contents
 	// slow and failing are the percent of syncs that are so.
-	slow, failing int
-	fills         int
-	filledUntil   time.Duration
+	slow, failing          int
+	fills                  int
+	filledUntil, flippedAt time.Duration
 }
 
 // contents is what the simulator knows of the files. It goes with them into a copy.
@@ -106,7 +106,8 @@ func (p *process) judgeIncarnation(incarnation uint64) {
 	case d.incarnation == incarnation:
 	case d.spoiled():
 		w.result.Damaged++
-		d.contents = contents{repairing: true}
+		// A bit that flipped while it was opening may be in the new files.
+		d.contents = contents{repairing: true, flipped: d.flipped && d.flippedAt > p.began}
 	default:
 		w.unsafe("replica %d has set aside a directory to which nothing was done", p.id)
 	}

@@ -102,7 +102,7 @@ func (h *host) sufferOnDisk(f Fault, end func(undo func())) {
 		})
 	case Flip:
 		if w.mayLose(h) && d.FlipBit(dataDir) != "" {
-			d.flipped = true
+			d.flipped, d.flippedAt = true, w.now
 			end(func() { h.restartIn(0) })
 		}
 	case RollBack:
