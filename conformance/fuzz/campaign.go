@@ -140,8 +140,8 @@ func (o *Outcome) count(seed uint64, schedule sim.Schedule, result sim.Result) {
 func (o Outcome) String() string {
 	return fmt.Sprintf("%d runs: %d commands, %d reads, %d recoveries, %d restarts, %d unsynced records lost, "+
 		"%d wipes, %d membership changes, %d snapshots installed; progress demanded in %d, the slowest in %v simulated\n"+
-		"%d commands not applied, %d of unknown outcome; %d observers, %d moves, %d sessions expired, %d snapshots written, %d rises of the level, %d rewinds of the time; "+
+		"%d commands not applied, %d of unknown outcome, %d skipped by a snapshot; %d observers, %d moves, %d sessions expired, %d snapshots written, %d rises of the level, %d rewinds of the time; "+
 		"noticed: %d directories to set aside, %d diverged states, %d rollbacks, %d forks; %d second foundings with no member in reach",
 		o.Runs, o.Commands, o.Reads, o.Recoveries, o.Restarts, o.LostWrites, o.Wipes, o.Changes, o.Installs, o.Healed, o.LongestHeal,
-		o.NotApplied, o.Unknown, o.Observers, o.Moves, o.Expiries, o.Snapshots, o.Rises, o.Rewinds, o.Damaged, o.Diverged, o.RolledBack, o.Forks, o.Refounded)
+		o.NotApplied, o.Unknown, o.Skipped, o.Observers, o.Moves, o.Expiries, o.Snapshots, o.Rises, o.Rewinds, o.Damaged, o.Diverged, o.RolledBack, o.Forks, o.Refounded)
 }

@@ -146,9 +146,11 @@ func (p plot) amnesia() {
 // deafness lets a replica be heard and hear nothing, so that its commands are decided behind its back.
 func (p plot) deafness() {
 	id := p.one()
-	p.s.Cramped = true
-	for at := p.upTo(10 * ms); at < sim.Window; at += 15*ms + p.upTo(15*ms) {
-		p.add(sim.Omit, at, 4*ms+p.upTo(12*ms), 100).Whom = []int{id}
+	p.s.Cramped, p.s.Operations = true, max(p.s.Operations, 200)
+	for at := p.upTo(10 * ms); at < sim.Window; {
+		length := 4*ms + p.upTo(36*ms)
+		p.add(sim.Omit, at, length, 100).Whom = []int{id}
+		at += length + 3*ms + p.upTo(15*ms)
 	}
 }
 

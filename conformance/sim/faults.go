@@ -71,7 +71,7 @@ func (h *host) unpause() {
 func (h *host) reconfigure(f Fault) {
 	down := f.For
 	if f.Kind == Compact {
-		h.snapshotAfter, down = 1<<10, 0
+		h.snapshotAfter, down = min(h.snapshotAfter, 1<<10), 0
 	}
 	h.firstLevel = h.firstLevel && f.Kind != Upgrade
 	if p := h.life; p != nil && p.replica == nil {

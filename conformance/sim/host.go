@@ -39,6 +39,10 @@ func (w *world) addHost(id popuc.ID, peers popuc.Set) *host {
 		segmentSize: 1 << (10 + w.random.IntN(5)), snapshotAfter: 1 << (12 + w.random.IntN(6)),
 		callTimeout: 20 * time.Millisecond << w.random.IntN(5),
 	}
+	if w.Cramped && !w.oneIn(4) {
+		// A laggard is sent a snapshot only once its peers' logs have lost what it lacks.
+		h.segmentSize, h.snapshotAfter = 256, 1
+	}
 	if w.oneIn(8) {
 		h.maxPending = 4
 	}

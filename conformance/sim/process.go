@@ -192,7 +192,7 @@ func (p *process) SegmentSize() int { return p.segmentSize }
 func (p *process) Configure(c *poptob.Config) {
 	c.Trace, c.FoundingWait, c.ResumeWait = p.w.traced, haste*foundingWait, haste*resumeWait
 	if p.w.Cramped {
-		c.MaxBatch, c.MaxHistory = 64, 1500*p.w.Replicas
+		c.MaxBatch, c.MaxHistory = 64, 500*p.w.Replicas
 	}
 	p.judgeIncarnation(c.Incarnation)
 }
@@ -222,6 +222,8 @@ func (p *process) Observe(e *poptob.Effect) {
 	case poptob.Reseated:
 		p.view = p.look()
 		p.noteView()
+	case poptob.Skipped:
+		w.result.Skipped++
 	case poptob.Transfer:
 		p.reach(UponInstall)
 	case poptob.Diverged, poptob.Disputed, poptob.Confirmed:

@@ -41,6 +41,7 @@ type Tally struct {
 	LongestHeal time.Duration
 
 	NotApplied, Unknown                  int // commands that failed, by what the caller was told
+	Skipped                              int // commands that took effect inside a snapshot which their sender installed
 	Observers, Moves, Expiries           int
 	Snapshots, Rises, Rewinds            int
 	Damaged, Diverged, RolledBack, Forks int // what replicas rightly noticed
@@ -57,7 +58,7 @@ func (t *Tally) Add(o Tally) {
 	t.NotApplied, t.Unknown, t.Snapshots = t.NotApplied+o.NotApplied, t.Unknown+o.Unknown, t.Snapshots+o.Snapshots
 	t.Rises, t.Rewinds, t.Refounded = t.Rises+o.Rises, t.Rewinds+o.Rewinds, t.Refounded+o.Refounded
 	t.Observers, t.Moves, t.Expiries = t.Observers+o.Observers, t.Moves+o.Moves, t.Expiries+o.Expiries
-	t.Damaged, t.Diverged = t.Damaged+o.Damaged, t.Diverged+o.Diverged
+	t.Damaged, t.Diverged, t.Skipped = t.Damaged+o.Damaged, t.Diverged+o.Diverged, t.Skipped+o.Skipped
 	t.RolledBack, t.Forks = t.RolledBack+o.RolledBack, t.Forks+o.Forks
 }
 
