@@ -17,6 +17,7 @@ func init() {
 		firstDesign.breaks("pauses-start-anew", "EndsInTime"),
 		sessions.swap("Uncounted", "CountsOn").breaks("outages-count", "NeverEarly"),
 		sessions.swap("Vouches", "Always").breaks("answers-without-a-beat", "NeverEarly"),
+		sessions.swap("Settling", "Never").breaks("late-move", "NeverEarly"),
 
 		long(sessions.sized(sessions.size, atHome).holds("expiry-at-home", claims...)),
 		long(sessions.sized("2 fronts, T=4", settings{"T": "4"}).costing(30).holds("expiry-t4", claims...)),

@@ -13,6 +13,10 @@
 (* it. A front that found the session at its start says how far it has     *)
 (* counted, so that the next one to start goes on from there.              *)
 (*                                                                         *)
+(* An attempt to resume may be applied after the client gave it up. The    *)
+(* front that the session leaves may not know yet, and goes on answering.  *)
+(* So a new home starts to count only once that front must have stopped.   *)
+(*                                                                         *)
 (* store/zookeeper/internal/expiry follows this module.                    *)
 (***************************************************************************)
 EXTENDS Integers
@@ -39,8 +43,8 @@ VARIABLES
     \* "open", "closed", or "lost" once the home has restarted and is a front like the others.
     \* @type: Str;
     link,
-    \* Ticks since the home's last beat, and since it heard the client.
-    \* @type: { beat: Int, heard: Int };
+    \* Ticks since the home's last beat, since it heard the client, and since the session moved there.
+    \* @type: { beat: Int, heard: Int, moved: Int };
     age,
     \* What the log says of the session.
     \* @type: { orphan: Bool, silence: Int };
@@ -82,7 +86,7 @@ Allowance == Half
 Limit(f) == IF GoesByBeats(f) THEN T + Allowance ELSE T
 
 Init ==
-    /\ link = "open" /\ age = [beat |-> 0, heard |-> 0] /\ note = NoNote
+    /\ link = "open" /\ age = [beat |-> 0, heard |-> 0, moved |-> Half + 1] /\ note = NoNote
     /\ vigil = [f \in Fronts |-> Anew] /\ away = [f \in Fronts |-> 0]
     /\ proposed = {} /\ ended = FALSE /\ served = 0 /\ waited = 0
 
@@ -95,6 +99,14 @@ Ping ==
     /\ vigil' = [vigil EXCEPT ![Home] = Anew]
     /\ served' = 0 /\ waited' = 0
     /\ UNCHANGED <<link, note, away, proposed, ended>>
+
+FormerHomeVouches == age.moved <= Half
+
+\* The front that the session has left answers a ping by itself.
+StalePing ==
+    /\ FormerHomeVouches
+    /\ served' = 0 /\ waited' = 0
+    /\ UNCHANGED <<link, age, note, vigil, away, proposed, ended>>
 
 AfterBeat == proposed \ {"beat"}
 
@@ -110,7 +122,7 @@ Beat ==
 \* A request of this session goes through consensus and is answered, perhaps before the home has looked.
 Request ==
     /\ link = "open"
-    /\ age' = [beat |-> 0, heard |-> 0] /\ note' = NoNote
+    /\ age' = [age EXCEPT !.beat = 0, !.heard = 0] /\ note' = NoNote
     /\ vigil' = [f \in Fronts |-> Anew]
     /\ proposed' = AfterBeat /\ served' = 0 /\ waited' = 0
     /\ UNCHANGED <<link, away, ended>>
@@ -121,9 +133,9 @@ Close ==
     /\ vigil' = [vigil EXCEPT ![Home] = Anew]
     /\ UNCHANGED <<age, note, away, proposed, ended, served, waited>>
 
-\* The client resumes its session on a new connection, which voids every expiry under way.
+\* The session moves to a new connection, which the client may have left. That voids every expiry under way.
 Resume ==
-    /\ link' = "open" /\ age' = [beat |-> 0, heard |-> 0] /\ note' = NoNote
+    /\ link' = "open" /\ age' = [beat |-> 0, heard |-> 0, moved |-> 0] /\ note' = NoNote
     /\ vigil' = [f \in Fronts |-> Anew]
     /\ proposed' = {} /\ served' = 0 /\ waited' = 0
     /\ UNCHANGED <<away, ended>>
@@ -141,9 +153,13 @@ Noted(f) == IF Owns(f) /\ ~note.orphan THEN 0 ELSE note.silence
 \* @type: Int => Bool;
 StartsAfresh(f) == away[f] >= Half /\ ~vigil[f].spared
 
+Settling == age.moved < Half
+
 \* The count of a front after a tick in which it serves.
 \* @type: Int => Int;
-Counted(f) == Min(Limit(f), 1 + IF StartsAfresh(f) THEN Noted(f) ELSE Max(Noted(f), vigil[f].silence))
+Counted(f) ==
+    IF Owns(f) /\ Settling THEN 0
+    ELSE Min(Limit(f), 1 + IF StartsAfresh(f) THEN Noted(f) ELSE Max(Noted(f), vigil[f].silence))
 
 \* The count of one that does not.
 \* @type: Int => Int;
@@ -161,13 +177,13 @@ Bequeaths(f) == vigil[f].heir
 \* @type: Set(Int) => Bool;
 Tick(serving) ==
     LET closed == link = "closed" \/ (link = "open" /\ Home \in serving /\ HangsUp)
-        orphaned == closed /\ Home \in serving /\ ~note.orphan /\ Disowns
+        orphaned == closed /\ Home \in serving /\ ~note.orphan /\ ~Settling /\ Disowns
         count == [f \in Fronts |-> IF f \in serving THEN Counted(f) ELSE Uncounted(f)]
         due == {f \in serving : count[f] >= Limit(f)}
         notes == {note.silence} \cup {count[f] : f \in {g \in serving : Bequeaths(g)}}
     IN
     /\ link' = IF closed THEN "closed" ELSE link
-    /\ age' = [beat |-> Min(age.beat + 1, Half + 1), heard |-> Min(age.heard + 1, T)]
+    /\ age' = [beat |-> Min(age.beat + 1, Half + 1), heard |-> Min(age.heard + 1, T), moved |-> Min(age.moved + 1, Half + 1)]
     /\ \E most \in notes :
          /\ \A n \in notes : n <= most
          /\ note' = IF orphaned THEN [orphan |-> TRUE, silence |-> count[Home]] ELSE [note EXCEPT !.silence = most]
@@ -187,7 +203,7 @@ Expire ==
 
 Next ==
     /\ ~ended
-    /\ \/ Ping \/ Request \/ Beat \/ Close \/ Resume \/ Expire
+    /\ \/ Ping \/ StalePing \/ Request \/ Beat \/ Close \/ Resume \/ Expire
        \/ \E f \in Restarting : Restart(f)
        \/ \E serving \in SUBSET Fronts : Tick(serving)
 
@@ -203,7 +219,7 @@ EndsInTime == waited < 7 * T
 
 TypeOK ==
     /\ link \in {"open", "closed", "lost"}
-    /\ age \in [beat : 0..(Half + 1), heard : 0..T]
+    /\ age \in [beat : 0..(Half + 1), heard : 0..T, moved : 0..(Half + 1)]
     /\ note \in [orphan : BOOLEAN, silence : 0..(T + Half)]
     /\ vigil \in [Fronts -> [silence : 0..(T + Half), spared : BOOLEAN, heir : BOOLEAN]]
     /\ away \in [Fronts -> 0..Half]
@@ -216,6 +232,7 @@ TypeOK ==
 Justified(silence, byBeats) ==
     /\ served < T => silence <= served + (IF byBeats THEN Half ELSE 0)
     /\ byBeats /\ Vouches => silence <= age.beat
+    /\ FormerHomeVouches => silence <= (IF byBeats THEN age.moved ELSE 0)
 
 CountsAreJustified ==
     /\ TypeOK
@@ -224,6 +241,7 @@ CountsAreJustified ==
     /\ link = "open" => ~note.orphan /\ "token" \notin proposed /\ vigil[Home].silence <= age.heard
     /\ Owns(Home) => ~vigil[Home].heir
     /\ "beat" \in proposed => ~Vouches
+    /\ FormerHomeVouches => ~note.orphan /\ proposed = {} /\ ~ended
     /\ proposed # {} \/ ended => served >= T
 
 AnyState == waited = 0 /\ CountsAreJustified

@@ -60,7 +60,11 @@ func (f *drivenFront) Answered(now time.Duration, token int64) {
 
 func (f *drivenFront) Close(token int64) { delete(f.conns, token) }
 
-func (f *drivenFront) IsOpen(token int64) bool { return f.conns[token] != nil }
+func (f *drivenFront) IsOpen(token int64) bool {
+	c := f.conns[token]
+	// The tree drops a connection when it applies the end or the move of its session.
+	return c != nil && (c.inCall || slices.ContainsFunc(f.tree.AppendSessions(nil), func(s tree.Standing) bool { return s.Token == token }))
+}
 
 func (f *drivenFront) NeedsQuorum() bool { return f.watch.NeedsQuorum() }
 

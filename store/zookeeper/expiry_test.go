@@ -188,6 +188,33 @@ func (w *world) judge() (longest time.Duration) {
 	return longest
 }
 
+func TestAbandonedAttemptToResumeDoesNotEndASessionEarly(t *testing.T) {
+	lagging, current := zookeeper.NewMachine(store.NewEngine()), zookeeper.NewMachine(store.NewEngine())
+	used, abandoned := zkdriver.NewFront(lagging, 1), zkdriver.NewFront(current, 2)
+	abandoned.Look(0)
+	open := replica.Command{Data: used.Connect(0, 10, 0, timeout), Level: 2}
+	lagging.Apply(open)
+	session := current.Apply(open).(int64)
+	used.Answered(0, 10)
+	current.Apply(replica.Command{Data: abandoned.Connect(0, 20, session, timeout), Level: 2})
+	abandoned.Close(20)
+
+	const answeredAt = timeout/2 - tick
+	if !used.IsOpen(10) || used.Request(answeredAt, 10, session, "") != nil {
+		t.Fatal("the lagging front should answer the ping by itself")
+	}
+	var now time.Duration
+	for len(abandoned.Sessions()) > 0 && now < 2*timeout {
+		now += tick
+		for _, command := range abandoned.Look(now) {
+			current.Apply(replica.Command{Data: command, Level: 2})
+		}
+	}
+	if now < answeredAt+timeout || len(abandoned.Sessions()) > 0 {
+		t.Errorf("after %v the sessions are %v, with a ping answered at %v and a timeout of %v", now, abandoned.Sessions(), answeredAt, timeout)
+	}
+}
+
 func TestSessionsEndNeitherEarlyNorLateUnderPausesRestartsAndJumpingClocks(t *testing.T) {
 	const bound = 5 * timeout
 	var longest time.Duration

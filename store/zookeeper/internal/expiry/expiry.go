@@ -7,6 +7,9 @@
 // only within T/2 of submitting a beat, and otherwise sends the request, even a ping,
 // through consensus. An expiry has no effect if the session has since moved.
 //
+// A move may be an attempt that the client gave up, while the front that it really uses has
+// yet to hear of it. That front answers for up to T/2 more, so the new one waits that long.
+//
 // Silence counts only while the replica serves. An outage stops the count, and only the
 // first long one in a silence starts it again, so that no series of outages keeps a dead
 // session. Two kinds of note in the log keep the count going when a front cannot:
@@ -71,8 +74,8 @@ type Watch struct {
 
 // vigil is a session that has been seen the same for some time.
 type vigil struct {
-	seen    tree.Sighting
-	silence time.Duration
+	seen           tree.Sighting
+	since, silence time.Duration
 	// spared is set once an outage has started the count again, and heir if it began at the first look.
 	spared, heir bool
 	// open and heard are the connection at the last look, if it is this front's.
@@ -146,7 +149,7 @@ func (w *Watch) count(now time.Duration, s tree.Standing, links Links) *vigil {
 	step := servedIn(gap, s.Timeout)
 	switch {
 	case v.seen != seen:
-		*v = vigil{seen: seen, heir: w.looks == 1 && !own}
+		*v = vigil{seen: seen, since: now, heir: w.looks == 1 && !own}
 	case gap >= s.Timeout/2 && !v.spared:
 		v.silence, v.spared = 0, true
 	default:
@@ -154,6 +157,9 @@ func (w *Watch) count(now time.Duration, s tree.Standing, links Links) *vigil {
 	}
 	if own {
 		v.listen(now, step, links)
+		if s.Moved && Vouches(now-v.since, s.Timeout) {
+			v.silence, v.open = 0, true
+		}
 	}
 	if seen == s.Sighting {
 		v.silence = max(v.silence, s.Silence)

@@ -26,6 +26,8 @@ type session struct {
 	note Note
 	// noteIsStored is whether snapshots hold it.
 	noteIsStored bool
+	// unmoved is whether it is known to be on its first connection. Snapshots do not hold it.
+	unmoved bool
 }
 
 // front is one run of a server process. Its beat, the step of its latest
@@ -93,7 +95,7 @@ func (t *Tree) connect(c Connect) any {
 		t.dropClient(n.token)
 		t.detach(n)
 	}
-	n.token, n.timeout, n.note = c.Token, c.Timeout, Note{}
+	n.token, n.timeout, n.note, n.unmoved = c.Token, c.Timeout, Note{}, c.Session == 0
 	t.attach(n, c.Front, t.steps)
 	return n.id
 }
@@ -159,6 +161,8 @@ type Standing struct {
 	Note
 	Front   int64
 	Timeout time.Duration
+	// Moved is whether it may have had another connection before this one.
+	Moved bool
 }
 
 // AppendSessions appends them all, in no order.
@@ -166,7 +170,7 @@ func (t *Tree) AppendSessions(to []Standing) []Standing {
 	t.mu.Lock()
 	defer t.mu.Unlock()
 	for _, n := range t.sessions {
-		to = append(to, Standing{Note{n.sighting(), n.notedSilence()}, n.front.id, time.Duration(n.timeout) * time.Millisecond})
+		to = append(to, Standing{Note{n.sighting(), n.notedSilence()}, n.front.id, time.Duration(n.timeout) * time.Millisecond, !n.unmoved})
 	}
 	return to
 }
