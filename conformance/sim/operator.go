@@ -145,10 +145,11 @@ func (w *world) beginChange(f Fault) {
 		return
 	}
 	c := change{f.Kind, popuc.ID(among.Ints()[0])}
-	if f.Kind == Readd {
+	switch f.Kind {
+	case Readd:
 		c.kind = Add
 		w.hosts[c.id].rejoin(f)
-	} else if f.Kind == Remove {
+	case Remove:
 		w.operator.removed = w.operator.removed.With(c.id)
 	}
 	w.pursue(c, changeTries)

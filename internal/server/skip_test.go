@@ -19,7 +19,9 @@ import (
 func sendUnanswered(t *testing.T, r *local.Replica, pipeline string) {
 	t.Helper()
 	applied := regexp.MustCompile(`(?m)^scarhw_\w*applied\w* \d+`)
-	count := func() string { return applied.FindString(awaitPage(t, web, "http://"+r.HTTP+"/metrics", 200, "applied")) }
+	count := func() string {
+		return applied.FindString(awaitPage(t, web, "http://"+r.HTTP+"/metrics", 200, "applied"))
+	}
 	before := count()
 	socket, err := net.Dial("tcp", r.Listen)
 	must(t, err)
