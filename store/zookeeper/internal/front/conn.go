@@ -11,6 +11,7 @@ import (
 	"sync/atomic"
 	"time"
 
+	"github.com/scarhw/scarhw/internal/memory"
 	"github.com/scarhw/scarhw/replica"
 	"github.com/scarhw/scarhw/store/zookeeper/internal/expiry"
 	"github.com/scarhw/scarhw/store/zookeeper/internal/jute"
@@ -43,6 +44,8 @@ type conn struct {
 	// in[start:] was read and is not yet served.
 	in    []byte
 	start int
+	// account holds what in has beyond smallBuffer.
+	account *memory.Account
 	// need is how long that must be to hold the next request.
 	need int
 	// served counts the requests that have been consumed.
@@ -65,6 +68,7 @@ type conn struct {
 func newConn(s *Server, socket net.Conn) *conn {
 	c := &conn{server: s, socket: socket, opened: s.now(), in: make([]byte, 0, smallBuffer)}
 	c.out.init(socket, &s.count)
+	c.account = memory.Clients().Open(c.out.Drop)
 	c.query = c.answer
 	c.heard.Store(inCall)
 	c.stranger.Store(true)
@@ -89,7 +93,10 @@ func (c *conn) serve(token int64) {
 	}
 	s.options.Logger.Log(context.Background(), level, "a ZooKeeper connection ended",
 		"client", c.socket.RemoteAddr(), "session", c.client.Session, "reason", err)
+	c.in = nil
+	c.account.Close()
 	c.hangUp()
+	c.out.account.Close()
 }
 
 // violation is a fault of the client that ends its connection.
@@ -108,19 +115,34 @@ func (c *conn) hangUp() {
 
 func (c *conn) stopReading() { _ = c.socket.SetReadDeadline(longAgo) } // fails only on a closed socket
 
-// room returns the space to read into. It moves the buffer.
+// room returns the space to read into. It moves the buffer. If memory is lacking, it is empty and the client is dropped.
 func (c *conn) room() []byte {
 	rest, size := c.in[c.start:], cap(c.in)
 	switch {
-	case len(rest) == size, len(c.in) == size && size < usualBuffer:
+	case len(rest) == size && !c.account.Await(c.server.serving, size):
+		c.out.Drop()
+	case len(rest) == size, len(c.in) == size && size < usualBuffer && c.account.TakeSpare(size):
 		c.in = append(make([]byte, 0, 2*size), rest...)
-	case size > usualBuffer && c.need <= usualBuffer && len(rest) < usualBuffer:
-		c.in = append(make([]byte, 0, usualBuffer), rest...)
 	case c.start > 0:
 		c.in = append(c.in[:0], rest...)
 	}
 	c.start = 0
+	if len(rest) > 0 {
+		c.account.Stall()
+	}
 	return c.in[len(c.in):cap(c.in)]
+}
+
+// shrink gives back the part of the buffer that the next request does not need, beyond what is usual or others lack.
+func (c *conn) shrink() {
+	rest, kept := c.in[c.start:], usualBuffer
+	if c.account.Crowded() {
+		kept = smallBuffer
+	}
+	if cap(c.in) > kept && c.need <= kept {
+		c.account.Give(cap(c.in) - kept)
+		c.in, c.start = append(make([]byte, 0, kept), rest...), 0
+	}
 }
 
 // peek returns the next request and leaves it unserved, or nil if it has not all arrived.
@@ -143,8 +165,12 @@ func (c *conn) serveRead(n int) error {
 	for c.in = c.in[:len(c.in)+n]; ; {
 		record, err := c.peek()
 		if record == nil {
+			if err == nil {
+				c.shrink()
+			}
 			return cmp.Or(err, c.server.serving.Err())
 		}
+		c.account.Resume()
 		if err := c.serveNext(record); err != nil {
 			return err
 		}
@@ -198,15 +224,22 @@ func (c *conn) sendHeader(h jute.ReplyHeader) {
 	c.out.Send(c.reply.Buf)
 }
 
-// batch returns the whole requests at the front that the tree can take, with at most so many reads.
-func (c *conn) batch(reads int) []byte {
-	all := c.in[c.start:]
+// batch returns the whole requests at the front that the tree can take, to be applied or else only read.
+func (c *conn) batch(applied bool) []byte {
+	all, reads := c.in[c.start:], math.MaxInt
+	if applied {
+		reads = maxReadsInBatch
+	}
 	rest := all
 	for len(all)-len(rest) < usualBuffer {
 		record, after, _, _ := jute.Cut(rest, jute.MaxFrame)
 		op := jute.OpOf(record)
 		if !op.Writes() {
 			reads--
+		}
+		// The tree cannot stop halfway through a batch that it applies, so only the first request may be a costly read.
+		if applied && op.Lists() && len(rest) < len(all) {
+			break
 		}
 		if len(record) < jute.HeaderSize || reads < 0 || op == jute.Auth || op != jute.Ping && c.stranger.Load() {
 			break
@@ -218,7 +251,7 @@ func (c *conn) batch(reads int) []byte {
 
 // submit runs a batch through consensus. Reads behind a write go along, which is cheaper than a call of their own.
 func (c *conn) submit(began time.Duration) error {
-	frames := c.batch(maxReadsInBatch)
+	frames := c.batch(true)
 	err := c.submitFrames(frames)
 	first, rest, _, _ := jute.Cut(frames, jute.MaxFrame)
 	if c.lacksRoom(err) && len(rest) > 0 { // the first may be one that needs none
@@ -266,7 +299,7 @@ func (c *conn) refuse(record []byte) error {
 }
 
 func (c *conn) read() error {
-	c.unanswered = c.batch(math.MaxInt)
+	c.unanswered = c.batch(false)
 	offered := len(c.unanswered)
 	err := c.server.cluster.Read(c.server.calls, c.query)
 	c.consume(offered - len(c.unanswered))

@@ -28,7 +28,11 @@ var (
 // await reads until need bytes have arrived.
 func (c *conn) await(need int) error {
 	for len(c.in) < need {
-		n, err := c.socket.Read(c.room())
+		space := c.room()
+		if len(space) == 0 {
+			return errDropped
+		}
+		n, err := c.socket.Read(space)
 		if c.in = c.in[:len(c.in)+n]; n == 0 && err != nil {
 			return err
 		}

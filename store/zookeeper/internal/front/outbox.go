@@ -2,9 +2,12 @@ package front
 
 import (
 	"net"
+	"slices"
 	"sync"
 	"sync/atomic"
 	"time"
+
+	"github.com/scarhw/scarhw/internal/memory"
 )
 
 const (
@@ -12,6 +15,7 @@ const (
 	pauseBytes     = 32 << 20
 	maxUnsentBytes = 128 << 20
 	keptBuffer     = 64 << 10
+	writePiece     = 256 << 10
 )
 
 var longAgo = time.Unix(1, 0)
@@ -24,33 +28,46 @@ type outbox struct {
 	tryWrite func([]byte) int
 	count    *counters
 	dropped  atomic.Bool
+	// account holds what is unsent.
+	account *memory.Account
 
 	mu      sync.Mutex
 	changed sync.Cond
-	queued  []byte
-	// sending is how much the other goroutine has taken, and busy whether it runs.
-	sending int
-	busy    bool
+	// queued is in pieces, so that a long reply needs no long buffer, and is freed as it goes. One may be empty.
+	queued [][]byte
+	// unsent counts those bytes, and those of a write under way. Busy is whether the other goroutine runs.
+	unsent int
+	busy   bool
 	// held is set during a call to the cluster, whose replies count only once it has succeeded.
 	held bool
 }
 
 func (o *outbox) init(socket net.Conn, count *counters) {
 	o.socket, o.tryWrite, o.count, o.changed.L = socket, nonBlockingWriter(socket), count, &o.mu
+	o.account = memory.Clients().Open(o.Drop)
 }
 
 // Send implements tree.Sink.
 func (o *outbox) Send(frame []byte) {
 	o.mu.Lock()
 	defer o.mu.Unlock()
-	if len(o.queued)+o.sending+len(frame) > maxUnsentBytes {
-		o.Drop()
-	}
 	if o.dropped.Load() {
 		return
 	}
+	if o.unsent+len(frame) > maxUnsentBytes || !o.account.Take(len(frame)) {
+		o.Drop()
+		return
+	}
 	o.count.sent.Add(1)
-	if o.queued = append(o.queued, frame...); !o.held {
+	o.unsent += len(frame)
+	for part := range slices.Chunk(frame, writePiece) {
+		if last := len(o.queued) - 1; last >= 0 && len(o.queued[last])+len(part) <= writePiece {
+			o.queued[last] = append(o.queued[last], part...)
+		} else {
+			o.queued = append(o.queued, slices.Clone(part))
+		}
+	}
+	if !o.held {
 		o.sendLater()
 	}
 }
@@ -71,27 +88,35 @@ func (o *outbox) hold() {
 func (o *outbox) release() {
 	o.mu.Lock()
 	defer o.mu.Unlock()
-	if !o.busy && len(o.queued) > 0 && !o.dropped.Load() {
-		unsent := o.queued
-		o.queued = nil
-		o.mu.Unlock() // the tree must not wait for a system call
-		sent := o.tryWrite(unsent)
-		o.mu.Lock()
-		if sent == len(unsent) && cap(unsent) <= keptBuffer {
-			o.queued = append(unsent[:0], o.queued...)
-		} else if sent < len(unsent) {
-			o.queued = append(unsent[sent:], o.queued...)
-		}
+	if !o.busy && o.unsent > 0 && len(o.queued) == 1 && !o.dropped.Load() {
+		o.sendAtOnce()
 	}
 	o.held = false
 	o.sendLater()
-	for o.busy && len(o.queued)+o.sending > pauseBytes {
+	for o.busy && (o.unsent > pauseBytes || o.account.Crowded()) {
 		o.changed.Wait()
 	}
 }
 
+// sendAtOnce writes as much of the only piece as the socket has room for.
+func (o *outbox) sendAtOnce() {
+	pieces := o.queued
+	o.queued = nil
+	o.mu.Unlock() // the tree must not wait for a system call
+	sent := o.tryWrite(pieces[0])
+	o.account.Give(sent)
+	o.mu.Lock()
+	o.unsent -= sent
+	if sent == len(pieces[0]) && cap(pieces[0]) <= keptBuffer {
+		pieces[0] = pieces[0][:0]
+	} else {
+		pieces[0] = slices.Concat(pieces[0][sent:])
+	}
+	o.queued = append(pieces, o.queued...)
+}
+
 func (o *outbox) sendLater() {
-	if !o.busy && len(o.queued) > 0 {
+	if !o.busy && o.unsent > 0 {
 		o.busy = true
 		go o.sendQueued()
 	}
@@ -101,18 +126,26 @@ func (o *outbox) sendQueued() {
 	o.mu.Lock()
 	defer o.mu.Unlock()
 	for len(o.queued) > 0 && !o.held && !o.dropped.Load() {
-		unsent := o.queued
-		o.queued, o.sending = nil, len(unsent)
+		piece := o.queued[0]
+		o.queued[0], o.queued = nil, o.queued[1:]
 		o.mu.Unlock()
-		if _, err := o.socket.Write(unsent); err != nil {
-			o.Drop()
-		}
+		o.write(piece)
 		o.mu.Lock()
-		o.sending = 0
+		o.unsent -= len(piece)
 		o.changed.Broadcast()
 	}
 	o.busy = false
 	o.changed.Broadcast()
+}
+
+// write counts each piece as progress, so that a client which reads slowly is not taken for one that has stopped.
+func (o *outbox) write(piece []byte) {
+	o.account.Stall()
+	if _, err := o.socket.Write(piece); err != nil {
+		o.Drop()
+	}
+	o.account.Resume()
+	o.account.Give(len(piece))
 }
 
 // drain returns when nothing is being sent any more.

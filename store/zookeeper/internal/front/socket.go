@@ -5,7 +5,11 @@ import "net"
 // pumpPlainly reads into room and gives took the count, until either fails.
 func pumpPlainly(socket net.Conn, room func() []byte, took func(int) error) error {
 	for {
-		n, err := socket.Read(room())
+		space := room()
+		if len(space) == 0 {
+			return errDropped
+		}
+		n, err := socket.Read(space)
 		if n > 0 {
 			err = took(n)
 		}

@@ -47,6 +47,15 @@ func (op Op) Writes() bool {
 	return false
 }
 
+// Lists reports whether the request is a read whose cost grows with the tree.
+func (op Op) Lists() bool {
+	switch op {
+	case GetChildren, GetChildren2, GetAllChildrenNumber, GetEphemerals, MultiRead:
+		return true
+	}
+	return false
+}
+
 // Code is the outcome of a request.
 type Code int32
 
@@ -67,6 +76,7 @@ const (
 	NotReadOnly             Code = -119
 	NoWatcher               Code = -121
 	AuthRequired            Code = -124
+	QuotaExceeded           Code = -125
 )
 
 var codeNames = map[Code]string{
@@ -74,6 +84,7 @@ var codeNames = map[Code]string{
 	BadArguments: "BadArguments", NoNode: "NoNode", NoAuth: "NoAuth", BadVersion: "BadVersion",
 	NoChildrenForEphemerals: "NoChildrenForEphemerals", NodeExists: "NodeExists", NotEmpty: "NotEmpty", InvalidACL: "InvalidACL",
 	AuthFailed: "AuthFailed", NotReadOnly: "NotReadOnly", NoWatcher: "NoWatcher", AuthRequired: "AuthRequired",
+	QuotaExceeded: "QuotaExceeded",
 }
 
 func (c Code) String() string {

@@ -127,19 +127,21 @@ func (l *link) compareNode(want tree.View, n *tree.Node, has held, p *plan) (sha
 		}
 	}
 	slices.Sort(has.children)
-	want.Children(n, func(name string, child *tree.Node) {
+	for name, child := range want.Children(n) {
 		if _, there := slices.BinarySearch(has.children, name); there {
 			shared = append(shared, child)
 		} else if !isReserved(child.Path) {
 			l.planCopy(want, child, p)
 		}
-	})
+	}
 	return shared, nil
 }
 
 func (l *link) planCopy(want tree.View, n *tree.Node, p *plan) {
 	p.add(l.write(jute.Create, n))
-	want.Children(n, func(_ string, child *tree.Node) { l.planCopy(want, child, p) })
+	for _, child := range want.Children(n) {
+		l.planCopy(want, child, p)
+	}
 }
 
 // planRemoval takes a node that cannot be listed for a leaf: deleting that needs no right on it.

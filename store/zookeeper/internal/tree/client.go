@@ -20,6 +20,8 @@ type Client struct {
 	// watched has the paths that it watches, and watchBytes their cost.
 	watched    map[string]struct{}
 	watchBytes int
+	// evicted is set once it has been dropped for its watches, and may set no more.
+	evicted bool
 	// told is the last event that it was sent, so that two of its watches make one.
 	told uint64
 }
@@ -37,9 +39,7 @@ func (t *Tree) Leave(c *Client) {
 	t.mu.Lock()
 	defer t.mu.Unlock()
 	delete(t.clients, c.Token)
-	for path := range c.watched {
-		t.watches.remove(c, path, anyWatch)
-	}
+	t.watches.removeAll(c)
 }
 
 // Identify gives a client one more digest identity, unless that would make more than limit.

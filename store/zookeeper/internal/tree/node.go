@@ -1,6 +1,7 @@
 package tree
 
 import (
+	"iter"
 	"strings"
 
 	"github.com/cespare/xxhash/v2"
@@ -112,15 +113,14 @@ func (v View) Lookup(path string) *Node {
 	return nil
 }
 
-// Children visits those of parent in the order of their names.
-func (v View) Children(parent *Node, visit func(name string, child *Node)) {
+// Children yields those of parent in the order of their names.
+func (v View) Children(parent *Node) iter.Seq2[string, *Node] {
 	prefix := strings.TrimSuffix(parent.Path, "/")
-	v.slots.AscendGreaterOrEqual(slot{parent: prefix, name: "\x00"}, func(s slot) bool {
-		if s.parent == prefix {
-			visit(s.name, s.node)
-		}
-		return s.parent == prefix
-	})
+	return func(yield func(string, *Node) bool) {
+		v.slots.AscendGreaterOrEqual(slot{parent: prefix, name: "\x00"}, func(s slot) bool {
+			return s.parent == prefix && yield(s.name, s.node)
+		})
+	}
 }
 
 func (v View) descendants(n *Node) int32 {

@@ -8,7 +8,7 @@ import (
 	"github.com/scarhw/scarhw/store/zookeeper/internal/jute"
 )
 
-// maxMultiReadBytes bounds a reply that a short request could make huge.
+// maxMultiReadBytes holds at every feature level.
 const maxMultiReadBytes = 64 << 20
 
 // read runs only on the replica that the client is connected to.
@@ -24,7 +24,14 @@ func (t *Tree) read(who caller, q *jute.Request, w *jute.Writer) jute.Code {
 	case jute.MultiRead:
 		return t.multiRead(who, q.Parts, w)
 	case jute.GetEphemerals:
-		w.Texts(who.session.ephemeralsUnder(q.Path))
+		t.meter.work += changeWork * len(who.session.ephemerals)
+		paths := who.session.ephemeralsUnder(q.Path)
+		w.Int32(int32(len(paths)))
+		for _, path := range paths {
+			if w.Text(path); t.tooLong(w) {
+				break
+			}
+		}
 	case jute.WhoAmI:
 		w.Int32(int32(len(who.identities)))
 		for _, identity := range who.identities {
@@ -75,10 +82,17 @@ func (t *Tree) get(who caller, q *jute.Request, w *jute.Writer) jute.Code {
 	case jute.GetACL:
 		w.ACLs(n.acl.shownTo(who.identities))
 	case jute.GetAllChildrenNumber:
-		w.Int32(t.descendants(n))
+		count := t.descendants(n)
+		t.meter.work += visitWork * int(count)
+		w.Int32(count)
 	default:
 		w.Int32(n.children)
-		t.Children(n, func(name string, _ *Node) { w.Text(name) })
+		for name := range t.Children(n) {
+			t.meter.work += visitWork + len(n.Path)
+			if w.Text(name); t.tooLong(w) {
+				return jute.MarshallingError
+			}
+		}
 	}
 	if q.Op != jute.GetChildren && q.Op != jute.GetAllChildrenNumber {
 		w.Stat(n.stat())
@@ -90,20 +104,34 @@ func (t *Tree) get(who caller, q *jute.Request, w *jute.Writer) jute.Code {
 }
 
 func (t *Tree) multiRead(who caller, parts []jute.Request, w *jute.Writer) jute.Code {
+	w.Buf = slices.Grow(w.Buf, t.likelySize(parts))
 	for i := range parts {
 		start := len(w.Buf)
 		parts[i].Watch = false // ZooKeeper sets none here
 		w.PartHeader(jute.PartHeader{Op: parts[i].Op})
-		if code := t.get(who, &parts[i], w); code != jute.OK {
+		code := t.get(who, &parts[i], w)
+		if len(w.Buf) > maxMultiReadBytes || t.tooLong(w) || t.tooCostly() {
+			return jute.MarshallingError
+		}
+		if code != jute.OK {
 			w.Buf = w.Buf[:start]
 			writeFailures(w, code, 1)
-		}
-		if len(w.Buf) > maxMultiReadBytes {
-			return jute.MarshallingError
 		}
 	}
 	w.PartHeader(jute.LastPart)
 	return jute.OK
+}
+
+// likelySize spares a long reply its growth in steps, which would leave several times as much garbage.
+func (t *Tree) likelySize(parts []jute.Request) (size int) {
+	const headerAndStat = 96
+	for i := 0; i < len(parts) && size <= t.maxReply; i++ {
+		size += headerAndStat
+		if n := t.Find(parts[i].Path); n != nil && parts[i].Op == jute.GetData {
+			size += len(n.Data)
+		}
+	}
+	return size
 }
 
 func (n *session) ephemeralsUnder(prefix string) []string {

@@ -23,19 +23,24 @@ type Tree struct {
 	clients  map[int64]*Client
 	watches  watches
 	follower Follower
+	maxReply int
 
 	// Of the command under way.
 	now     int64
 	level   int
+	quota   int64
+	meter   meter
 	request jute.Request
 	changes []Change
 	reply   jute.Writer
 	event   jute.Writer
+	// longReplies lends their buffers, since many that come and go would fragment the heap.
+	longReplies sync.Pool
 }
 
 // New returns a tree with only ZooKeeper's built-in nodes.
 func New() *Tree {
-	return &Tree{state: newState(), clients: map[int64]*Client{}, watches: watches{byPath: map[string]map[*Client]watch{}}}
+	return &Tree{state: newState(), clients: map[int64]*Client{}, watches: newWatches(), maxReply: maxReplyBytes()}
 }
 
 // Apply runs a command. Replies go to the client's [Sink]; the result is nil,
@@ -44,7 +49,7 @@ func (t *Tree) Apply(cmd replica.Command) any {
 	t.mu.Lock()
 	defer t.mu.Unlock()
 	t.steps++
-	t.now, t.level = cmd.Time.UnixMilli(), cmd.Level
+	t.now, t.level, t.quota, t.watches.work = cmd.Time.UnixMilli(), cmd.Level, cmd.Quota, 0
 	result := t.run(&jute.Reader{Rest: cmd.Data}, cmd.Local)
 	t.published.Store(t.used())
 	return result
@@ -94,7 +99,7 @@ func (t *Tree) runBatch(id, token int64, identities []string, frames []byte, loc
 }
 
 // Query answers frames up to the first write, or until about limit bytes of
-// replies are out, and returns the rest. Call it inside a linearizable read.
+// replies are out or as much work is done, and returns the rest. Call it inside a linearizable read.
 func (t *Tree) Query(c *Client, frames []byte, limit int) (rest []byte, _ error) {
 	t.mu.Lock()
 	defer t.mu.Unlock()
@@ -107,7 +112,8 @@ func (t *Tree) Query(c *Client, frames []byte, limit int) (rest []byte, _ error)
 		if record == nil || jute.OpOf(record).Writes() {
 			break
 		}
-		frames, limit = rest, limit-t.serve(caller{n, c.identities, c}, record)
+		size := t.serve(caller{n, c.identities, c}, record)
+		frames, limit = rest, limit-max(size, t.meter.work)
 	}
 	return frames, nil
 }
@@ -116,11 +122,17 @@ func (t *Tree) Query(c *Client, frames []byte, limit int) (rest []byte, _ error)
 func (t *Tree) serve(who caller, record []byte) (size int) {
 	q, w := &t.request, &t.reply
 	code := q.Parse(record)
+	t.meter = meter{usedBefore: t.used()}
 	if q.Op.Writes() {
 		t.zxid++
 	}
 	if q.Op == jute.Ping {
 		q.Xid = jute.PingXid
+	}
+	if q.Op.Lists() {
+		if spare, ok := t.longReplies.Get().(*[]byte); ok {
+			w.Buf = *spare
+		}
 	}
 	mark := w.Begin()
 	w.ReplyHeader(jute.ReplyHeader{Xid: q.Xid, Zxid: t.zxid})
@@ -128,10 +140,14 @@ func (t *Tree) serve(who caller, record []byte) (size int) {
 	switch {
 	case code != jute.OK:
 	case q.Op.Writes():
-		code = t.write(who, q, w)
+		if code = t.writeWithin(who, q, w); code != jute.OK {
+			t.rollBack()
+		}
 		t.commit()
 	default:
-		code = t.read(who, q, w)
+		if code = t.read(who, q, w); t.tooLong(w) {
+			code = jute.MarshallingError
+		}
 	}
 	if code != jute.OK {
 		w.Buf = w.Buf[:body]
@@ -141,7 +157,9 @@ func (t *Tree) serve(who caller, record []byte) (size int) {
 	if size = len(w.Buf); who.client != nil {
 		who.client.sink.Send(w.Buf)
 	}
-	if *q, w.Buf = (jute.Request{}), w.Buf[:0]; size > keptBuffer {
+	*q, w.Buf = jute.Request{}, w.Buf[:0]
+	if cap(w.Buf) > keptBuffer {
+		t.longReplies.Put(new(w.Buf))
 		w.Buf = nil
 	}
 	return size

@@ -4,6 +4,7 @@ import (
 	"math/bits"
 	"strings"
 
+	"github.com/scarhw/scarhw/internal/memory"
 	"github.com/scarhw/scarhw/store/zookeeper/internal/jute"
 )
 
@@ -20,7 +21,7 @@ const (
 	anyWatch = oneShot | persistent | recursive
 )
 
-// A watched path counts for its length and watchOverhead against its client's maxWatchBytes.
+// A watched path counts for its length and watchOverhead against its client's maxWatchBytes, and against the room of all.
 const (
 	maxWatchBytes = 256 << 20
 	watchOverhead = 256
@@ -31,6 +32,44 @@ type watches struct {
 	// count is of all watches, and recursives of those that make a change look up its ancestors.
 	count, recursives int
 	events            uint64
+	// room is the bytes that are left for more, and holders the clients that have some.
+	room    int64
+	holders map[*Client]struct{}
+	// work is what the events of the command under way have cost.
+	work int
+}
+
+func newWatches() watches {
+	return watches{byPath: map[string]map[*Client]watch{}, room: memory.Limit() / 8, holders: map[*Client]struct{}{}}
+}
+
+func (ws *watches) removeAll(c *Client) {
+	for path := range c.watched {
+		ws.remove(c, path, anyWatch)
+	}
+}
+
+// evict ends a connection, and frees its watches at once.
+func (ws *watches) evict(c *Client) {
+	c.evicted = true
+	c.sink.Drop()
+	ws.removeAll(c)
+}
+
+// makeRoom evicts the client that would hold the most, until size more bytes fit for the asker.
+func (ws *watches) makeRoom(asker *Client, size int) {
+	if asker.watchBytes+size > maxWatchBytes {
+		ws.evict(asker)
+	}
+	for !asker.evicted && ws.room < int64(size) {
+		greediest, most := asker, asker.watchBytes+size
+		for c := range ws.holders {
+			if c.watchBytes > most {
+				greediest, most = c, c.watchBytes
+			}
+		}
+		ws.evict(greediest)
+	}
 }
 
 func (ws *watches) tally(kinds watch, sign int) {
@@ -43,12 +82,14 @@ func (ws *watches) tally(kinds watch, sign int) {
 func (ws *watches) add(c *Client, path string, kind watch) {
 	had := ws.byPath[path][c]
 	if had == 0 {
-		if c.watchBytes+len(path)+watchOverhead > maxWatchBytes {
-			c.sink.Drop()
+		size := len(path) + watchOverhead
+		ws.makeRoom(c, size)
+		if c.evicted {
 			return
 		}
-		c.watchBytes += len(path) + watchOverhead
-		c.watched[path] = struct{}{}
+		c.watchBytes += size
+		ws.room -= int64(size)
+		c.watched[path], ws.holders[c] = struct{}{}, struct{}{}
 	}
 	if ws.byPath[path] == nil {
 		ws.byPath[path] = map[*Client]watch{}
@@ -65,7 +106,11 @@ func (ws *watches) remove(c *Client, path string, kinds watch) {
 		return
 	}
 	c.watchBytes -= len(path) + watchOverhead
+	ws.room += int64(len(path) + watchOverhead)
 	delete(c.watched, path)
+	if len(c.watched) == 0 {
+		delete(ws.holders, c)
+	}
 	if delete(watchers, c); len(watchers) == 0 {
 		delete(ws.byPath, path)
 	}
@@ -93,6 +138,12 @@ func (t *Tree) fire(event jute.Event, n *Node, kinds watch) {
 	ws.events++
 	for path := n.Path; ; {
 		for c, has := range ws.byPath[path] {
+			// A client must not miss an event and stay, so one that there is no time for is sent away.
+			ws.work += eventWork + len(n.Path) + len(n.acl.Value())
+			if ws.work > maxEventWork {
+				ws.evict(c)
+				continue
+			}
 			if has&kinds == 0 {
 				continue
 			}

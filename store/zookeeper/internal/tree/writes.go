@@ -32,7 +32,9 @@ func (t *Tree) Follow(f Follower) View {
 
 func (t *Tree) change(op jute.Op, old, n *Node) {
 	t.replace(old, n)
-	t.changes = append(t.changes, Change{op, old, n})
+	c := Change{op, old, n}
+	t.changes = append(t.changes, c)
+	t.meter.work += c.work()
 }
 
 // commit makes the changes so far final, and known.
@@ -77,14 +79,15 @@ func (t *Tree) write(who caller, q *jute.Request, w *jute.Writer) jute.Code {
 
 // reach finds a node on which the caller has any of perms.
 func (t *Tree) reach(who caller, path string, perms int32) (*Node, jute.Code) {
-	switch n := t.Find(path); {
-	case n == nil:
+	n := t.Find(path)
+	if n == nil {
 		return nil, jute.NoNode
-	case !n.acl.allows(perms, who.identities):
-		return nil, jute.NoAuth
-	default:
-		return n, jute.OK
 	}
+	t.meter.work += len(n.acl.Value())
+	if !n.acl.allows(perms, who.identities) {
+		return nil, jute.NoAuth
+	}
+	return n, jute.OK
 }
 
 func matches(expected, version int32) bool { return expected == jute.AnyVersion || expected == version }
@@ -118,6 +121,9 @@ func (t *Tree) create(who caller, q *jute.Request, w *jute.Writer) jute.Code {
 	}
 	if n.container = q.Op == jute.CreateContainer; !n.container && q.Mode&jute.Ephemeral != 0 {
 		n.owner = who.session.id
+	}
+	if n.owner != 0 && t.bounded() && len(who.session.ephemerals) >= maxEphemerals {
+		return jute.QuotaExceeded
 	}
 	n.setData(bytes.Clone(q.Data))
 	t.change(jute.Create, nil, n)
@@ -212,7 +218,11 @@ func (t *Tree) multi(who caller, parts []jute.Request, w *jute.Writer) {
 	for i := range parts {
 		part := &parts[i]
 		w.PartHeader(jute.PartHeader{Op: asPart(part)})
-		if code := t.write(who, part, w); code != jute.OK {
+		code := jute.MarshallingError
+		if !t.tooCostly() {
+			code = t.writeWithin(who, part, w)
+		}
+		if code != jute.OK {
 			t.rollBack()
 			w.Buf = w.Buf[:start]
 			writeFailures(w, jute.OK, i)
