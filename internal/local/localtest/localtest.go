@@ -36,7 +36,7 @@ func Main(m *testing.M) {
 }
 
 // Binary is scarhw, as built from this tree.
-func Binary(t *testing.T) string {
+func Binary(t testing.TB) string {
 	t.Helper()
 	if err := build(); err != nil {
 		t.Fatal(err)
