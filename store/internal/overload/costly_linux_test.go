@@ -7,7 +7,6 @@ import (
 	"flag"
 	"fmt"
 	"io"
-	"maps"
 	"math/rand/v2"
 	"net"
 	"os"
@@ -17,31 +16,35 @@ import (
 	"testing"
 	"time"
 
+	"github.com/scarhw/scarhw/internal/admin"
 	"github.com/scarhw/scarhw/internal/local"
 	"github.com/scarhw/scarhw/store/internal/engine"
 	"github.com/scarhw/scarhw/store/internal/storetest"
 )
 
 var (
-	seed      = flag.Uint64("seed", 1, "of the costly commands")
-	rounds    = flag.Int("rounds", 1, "how often to go through the command table")
-	crowdSize = flag.Int("crowd", 9, "how many clients send a costly command at once")
-	capMiB    = flag.Int("cap", 320, "the limit on each replica's memory, in MiB")
-	mostHeld  = flag.Duration("most-held", 0, "fail if another client waits for longer than this")
+	seed   = flag.Uint64("seed", 1, "of the costly commands")
+	capMiB = flag.Int("cap", 320, "the limit on each replica's memory, in MiB")
+	long   = flag.Int("long", 0, "go through the command table this often at full size, and judge how long others wait")
 )
 
-// The time for which other clients are held is reported. It is judged only on request, as it depends on the machine.
+// mostHeld is how long another client may wait. Only the long form judges it, as it depends on the machine.
+const mostHeld = time.Second
+
 func TestCostlyCommandsKillNothing(t *testing.T) {
 	c, replicas := layOut(t, 3, capped(*capMiB))
 	start(t, c, engine.BoundedLevel)
-	random, templates := rand.New(rand.NewPCG(*seed, 0)), templatesByCommand()
+	random, size := rand.New(rand.NewPCG(*seed, 0)), quickSize
+	if *long > 0 {
+		size = fullSize
+	}
 	seen := refusals{counts: map[string]int{}}
 	var longest time.Duration
 	var culprit string
-	for range *rounds {
-		for _, name := range slices.Sorted(maps.Keys(templates)) {
+	for range max(*long, 1) {
+		for _, template := range templates() {
 			restoreFixtures(t, replicas[0])
-			l := generate(name+" "+templates[name][random.IntN(len(templates[name]))], random, *crowdSize)
+			l := generate(template, random, size)
 			targets := replicas[random.IntN(len(replicas)):]
 			held, err := whileProbing(t.Context(), replicas, func() error { return l.send(targets, &seen) })
 			if err != nil {
@@ -49,7 +52,9 @@ func TestCostlyCommandsKillNothing(t *testing.T) {
 			}
 			if held > longest {
 				longest, culprit = held, l.description
-				t.Logf("held for %v by %s", held, culprit)
+			}
+			if *long > 0 && held >= mostHeld {
+				t.Errorf("another client waited for %v, during %s", held, l.description)
 			}
 		}
 	}
@@ -64,9 +69,6 @@ func TestCostlyCommandsKillNothing(t *testing.T) {
 	restart(t, c, engine.BoundedLevel)
 	expectEqualData(t, replicas)
 	t.Logf("the longest wait of another client was %v, during %s", longest, culprit)
-	if *mostHeld > 0 && longest > *mostHeld {
-		t.Errorf("that is longer than %v", *mostHeld)
-	}
 }
 
 // restoreFixtures makes those that are missing, and starts afresh if there is no room for them.
@@ -75,11 +77,11 @@ func restoreFixtures(t *testing.T, r *local.Replica) {
 	defer func() { _ = c.Socket.Close() }()
 	makeMissing := func() (fits bool) {
 		for _, fixture := range fixtures {
-			c.Send(encode("EXISTS "+fixture[0], 0, 0))
+			c.Send(encode("EXISTS "+fixture[0], 0, 0, fullSize.bytes))
 			if c.Receive().Text == "1" {
 				continue
 			}
-			c.Send(encode(fixture[1], 0, fixtureRepeats))
+			c.Send(encode(fixture[1], 0, fixtureRepeats, fullSize.bytes))
 			if c.Receive().Type == '-' {
 				return false
 			}
@@ -99,8 +101,8 @@ func expectEqualData(t *testing.T, replicas []*local.Replica) {
 	for _, r := range replicas {
 		c := dial(t, r)
 		keys := c.Do("DBSIZE")
-		_, used, _ := strings.Cut(c.Do("INFO", "memory").Text, "used_memory_dataset")
-		sizes = append(sizes, keys.String()+used)
+		used := awaitStatus(t, r, func(admin.Status) bool { return true }).Used
+		sizes = append(sizes, fmt.Sprintf("%s keys in %d bytes", keys.Text, used))
 	}
 	if len(slices.Compact(slices.Clone(sizes))) != 1 {
 		t.Errorf("the replicas hold %q", sizes)

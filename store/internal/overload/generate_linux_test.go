@@ -4,7 +4,6 @@ import (
 	"encoding/binary"
 	"fmt"
 	"hash/crc64"
-	"maps"
 	"math/rand/v2"
 	"slices"
 	"strconv"
@@ -100,21 +99,24 @@ func packedString(runs int) string {
 	return string(binary.LittleEndian.AppendUint64(payload, ^crc64.Update(^uint64(0), crc64.MakeTable(0x95ac9329ac4bc9b5), payload)))
 }
 
-// templatesByCommand gives each command its own templates, without their first word.
-func templatesByCommand() map[string][]string {
-	byCommand := map[string][]string{}
+// templates gives each command of a line a template of its own.
+func templates() (all []string) {
 	for line := range strings.Lines(strings.TrimSpace(costlyTemplates)) {
 		names, rest, _ := strings.Cut(strings.TrimSpace(line), " ")
 		for name := range strings.SplitSeq(names, "|") {
-			byCommand[name] = append(byCommand[name], rest)
+			all = append(all, name+" "+rest)
 		}
 	}
-	return byCommand
+	return all
 }
 
 func TestEveryCommandIsGenerated(t *testing.T) {
-	generated := strings.Fields(strings.ToLower(strings.Join(slices.Collect(maps.Keys(templatesByCommand())), " ")))
+	var generated []string
+	for _, template := range templates() {
+		generated = append(generated, strings.ToLower(strings.Fields(template)[0]))
+	}
 	slices.Sort(generated)
+	generated = slices.Compact(generated)
 	if taken := front.CommandNames(); !slices.Equal(generated, taken) {
 		t.Errorf("the generator has\n%s\nand the server takes\n%s", generated, taken)
 	}
@@ -130,11 +132,14 @@ func choose(template string, random *rand.Rand) string {
 	return strings.Join(words, " ")
 }
 
-// mostBytes keeps requests and transactions within what a replica with little memory reads.
-const mostBytes = 8 << 20
+// loadSize says at how many bytes a client stops repeating, and how many clients make a crowd.
+type loadSize struct{ bytes, crowd int }
+
+// The full size keeps requests and transactions within what a replica with little memory reads.
+var quickSize, fullSize = loadSize{bytes: 256 << 10, crowd: 3}, loadSize{bytes: 8 << 20, crowd: 9}
 
 // encode gives a # outside the braces the value of serial.
-func encode(template string, serial, repeats int) string {
+func encode(template string, serial, repeats, mostBytes int) string {
 	var args []string
 	size := 0
 	add := func(words string, number int) {
@@ -164,22 +169,23 @@ type load struct {
 	clients, idlers int
 }
 
-// generate sends a template alone, in a pipeline, in a transaction, or from a crowd.
-func generate(template string, random *rand.Rand, crowd int) load {
+// generate sends a template alone, in a pipeline or in a transaction, from one client or from a crowd.
+func generate(template string, random *rand.Rand, size loadSize) load {
 	template = choose(template, random)
 	repeats := []int{1, 30, 1000, 40_000, 200_000}[random.IntN(5)]
 	l, copies, transaction := load{clients: 1}, 1, false
-	switch random.IntN(6) {
+	switch random.IntN(5) {
 	case 0:
 		copies = 8
 	case 1, 2, 3:
 		copies, transaction = []int{3, 15, 200, 20_000}[random.IntN(4)], true
-	case 4:
-		l.clients, l.idlers = crowd, crowd
+	}
+	if random.IntN(6) == 0 {
+		l.clients, l.idlers = size.crowd, size.crowd
 	}
 	var requests strings.Builder
-	for ; l.count < copies && requests.Len() < mostBytes; l.count++ {
-		requests.WriteString(encode(template, l.count, repeats))
+	for ; l.count < copies && requests.Len() < size.bytes; l.count++ {
+		requests.WriteString(encode(template, l.count, repeats, size.bytes))
 	}
 	l.requests = requests.String()
 	l.description = fmt.Sprintf("%d of %q, repeated up to %d times, from %d clients", l.count, template, repeats, l.clients)

@@ -84,6 +84,20 @@ func TestASmallTransactionThatAsksForTooMuchRunsNothing(t *testing.T) {
 	})
 }
 
+func TestTheDefaultQuotaIsThatOfTheMemberWithTheLeastMemory(t *testing.T) {
+	c, replicas := layOut(t, 3, capped(1024))
+	start(t, c, engine.BoundedLevel)
+	roomy := awaitStatus(t, replicas[0], func(s admin.Status) bool { return s.Quota > 0 }).Quota
+	replicas[2].Under = capped(320)
+	restart(t, c, engine.BoundedLevel)
+	tight := awaitStatus(t, replicas[0], func(s admin.Status) bool { return s.Quota > 0 && s.Quota < roomy }).Quota
+	const size = 1 << 19
+	if filled := int64(size * fill(t, dial(t, replicas[0]), strings.Repeat("x", size))); filled > tight || filled < tight-2*size {
+		t.Errorf("a member with a quota of %d took %d bytes, where the least quota is %d", roomy, filled, tight)
+	}
+	dial(t, replicas[2]).Check("STRLEN k0", fmt.Sprint(":", size))
+}
+
 func TestTheSmallestQuotaHoldsForAllAndDataOverItOpens(t *testing.T) {
 	c, replicas := layOut(t, 3, nil)
 	start(t, c, engine.BoundedLevel)
