@@ -12,8 +12,8 @@ const (
 	// BoundedLevel is the feature level from which replicas refuse writes as they apply them.
 	// Below it a batch must do what it did in the first release.
 	BoundedLevel = 2
-	// MaxWork is the most that one request or transaction may cost.
-	MaxWork = 1 << 28
+	// MaxWork is the most that one request or transaction may cost. Each replica may send one that large at once.
+	MaxWork = 1 << 27
 )
 
 // The refusals. What gets one has changed nothing.

@@ -95,6 +95,14 @@ func TestALargeKeyCostsEachTimeItIsNamed(t *testing.T) {
 	}
 }
 
+func TestADumpPaysForItsChecksum(t *testing.T) {
+	e := New()
+	applyBounded(e, 0, batchOf(false, "SETRANGE big 8388607 x"))
+	if result := applyBounded(e, 0, batchOf(true, slices.Repeat([]string{"DUMP big"}, 16)...)); result.Refusal != ErrTooCostly {
+		t.Errorf("128 MiB of dumps gave %.80q", result)
+	}
+}
+
 func TestARequestIsNotRefusedForWhatItsNeighboursCost(t *testing.T) {
 	e := New()
 	applyBounded(e, 0, batchOf(false, "SETRANGE big 8388607 x"))

@@ -209,6 +209,9 @@ func (p *pricer) priceRead(name string, args [][]byte) cost {
 	case "dump", "hgetall", "hkeys", "hvals":
 		c.reply = min(p.size(args[1]), most)
 		c.work += min(int64(p.entry(args[1]).Hash().Len()), most/6)*visitPrice + c.reply/2
+		if name == "dump" {
+			c.work += c.reply // for the checksum, and the copy that it is taken of
+		}
 	case "hrandfield":
 		if len(args) > 2 {
 			return p.pricePicks(args)

@@ -50,7 +50,9 @@ func appendLength(payload []byte, n int) []byte {
 
 // DumpString returns the payload for a string.
 func DumpString(text []byte) []byte {
-	return seal(append(appendLength([]byte{typeString}, len(text)), text...))
+	const framing = 16
+	payload := append(make([]byte, 0, len(text)+framing), typeString)
+	return seal(append(appendLength(payload, len(text)), text...))
 }
 
 // DumpHash returns the payload for a hash of count fields. One that is longer
