@@ -59,7 +59,11 @@ func TestCostlyCommandsKillNothing(t *testing.T) {
 		}
 	}
 	for _, r := range replicas {
-		t.Logf("%v had at most %.0f MiB resident, and has %.0f of %d MiB mapped", r, mebibytesOf(t, r, "VmHWM"), mebibytesOf(t, r, "VmData"), *capMiB)
+		mapped := mebibytesOf(t, r, "VmData")
+		t.Logf("%v had at most %.0f MiB resident, and has %.0f of %d MiB mapped", r, mebibytesOf(t, r, "VmHWM"), mapped, *capMiB)
+		if mapped > float64(*capMiB) { // Linux lets the heap pass the limit once
+			t.Errorf("%v would die at its next mapping", r)
+		}
 	}
 	t.Logf("refusals: %v", seen.counts)
 	if seen.counts["quota"] == 0 || seen.counts["work"] == 0 {

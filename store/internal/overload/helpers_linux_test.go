@@ -27,6 +27,9 @@ func must(t testing.TB, err error) {
 // capped is the start of a command line that limits the memory of the rest.
 func capped(mebibytes int) []string { return []string{"prlimit", fmt.Sprint("--data=", mebibytes<<20)} }
 
+// routineLines would push the cause of a crash out of the part of a log that is shown.
+var routineLines = regexp.MustCompile(`(?m)^time=\S+ level=INFO .*\n`)
+
 // layOut gives each replica the flags, and a request timeout that a loaded machine cannot reach.
 func layOut(t testing.TB, replicas int, under []string, flags ...string) (*local.Cluster, []*local.Replica) {
 	t.Helper()
@@ -39,7 +42,7 @@ func layOut(t testing.TB, replicas int, under []string, flags ...string) (*local
 		c.Close()
 		for _, r := range c.All() {
 			if t.Failed() {
-				t.Logf("the log of %v:\n%.6000s", r, r.Output())
+				t.Logf("the log of %v:\n%.6000s", r, routineLines.ReplaceAllString(r.Output(), ""))
 			}
 		}
 	})
