@@ -78,6 +78,9 @@ func (s *Sidecar) Restore(snapshot io.Reader) error { return s.machine.Restore(s
 // Digest sums up the replies to all writes so far, and the back end's counts of keys.
 func (s *Sidecar) Digest() uint64 { return s.machine.Digest() }
 
+// Used is the bytes that the data counts for against [replica.Command.Quota], as last measured.
+func (s *Sidecar) Used() int64 { return s.machine.Used() }
+
 // Flush sends what is queued.
 func (s *Sidecar) Flush() { s.machine.Flush() }
 

@@ -2,6 +2,7 @@ package zookeeper_test
 
 import (
 	"fmt"
+	"net"
 	"os"
 	"path/filepath"
 	"slices"
@@ -56,6 +57,28 @@ func TestAFullTreeRefusesAlikeAndGoesOn(t *testing.T) {
 	holder.Close()
 	storetest.Eventually(t, "the session has ended", func() bool { return !s.exists("/n2") })
 	s.expect(jute.OK, more)
+}
+
+func TestTheTreeAndASidecarShareTheQuota(t *testing.T) {
+	p := layOut(t, true, "--quota", "8MiB").start()
+	address, err := net.ResolveTCPAddr("tcp", p.replicas[0].Listen)
+	must(t, err)
+	redis, s := storetest.Dial(t, address), p.dial(1, long)
+	refuses := func(size int) bool {
+		replies, err := s.Do(set("/", make([]byte, size)))
+		must(t, err)
+		s.expect(jute.OK, set("/", nil))
+		return replies[0].Code == jute.QuotaExceeded
+	}
+	redis.Check("SETRANGE a 5000000 x", ":5000001")
+	redis.Check("COPY a b", ":1")
+	storetest.Eventually(t, "the tree is refused", func() bool { return refuses(1000) })
+	redis.Check("DEL a b", ":2")
+	storetest.Eventually(t, "the tree has room", func() bool { return !refuses(1000) })
+	for i := range 5 {
+		s.expect(jute.OK, jute.Request{Op: jute.Create, Path: fmt.Sprint("/n", i), Data: make([]byte, 1_000_000), ACL: open})
+	}
+	redis.Check("SETRANGE a 5000000 x", "-OOM command not allowed when used memory > 'maxmemory'.")
 }
 
 // Without a shared budget, what these clients ask for is several times the limit.

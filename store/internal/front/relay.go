@@ -151,10 +151,16 @@ func (c *conn) runRelayed() {
 	}
 	began := time.Now()
 	job, err := c.perform(r.batch, r.needsConsensus)
+	left := r.count
+	for err == nil && len(job.Rest) > 0 && !c.quit {
+		c.out.Buf, left = append(c.out.Buf, job.Replies...), left-job.Answered
+		c.flushIfFull()
+		job, err = c.perform(append(r.batch[:sidecar.HeaderSize], job.Rest...), false)
+	}
 	c.timed(began, kindOf(r.needsConsensus), r.first, r.count)
 	r.first = nil
 	if err != nil {
-		c.replyFailure(err, r.count)
+		c.replyFailure(err, left)
 	} else {
 		c.out.Buf = append(c.out.Buf, job.Replies...)
 	}

@@ -57,13 +57,20 @@ func relayExec(c *conn, _ [][]byte) error {
 	if t.watching {
 		id = c.relay.watchID
 	}
-	job, err := c.perform(append(c.relayHeader(nil, sidecar.Run, id), t.body...), t.writes || t.watching)
+	op := sidecar.Run
+	if c.relay.machine.Bounded() {
+		op = sidecar.Transact
+	}
+	job, err := c.perform(append(c.relayHeader(nil, op, id), t.body...), t.writes || t.watching)
 	if err != nil {
 		c.replyFailure(err, 1)
 		return nil
 	}
 	if t.watching {
 		c.relay.watchID = 0
+	}
+	if job.Refusal != nil {
+		return resp.Error("EXECABORT Transaction discarded because of: " + job.Refusal.Error())
 	}
 	if job.Aborted {
 		c.out.NullArray()

@@ -36,6 +36,8 @@ const (
 	Block                // a blocking command, for the first time
 	BlockAgain           // the same, after it was woken
 	Unblock              //
+	Transact             // as Run, for the body of a MULTI; this and the next are from feature level 2
+	measure              // a measurement, in place of requests
 	ops
 )
 

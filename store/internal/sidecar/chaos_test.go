@@ -143,9 +143,9 @@ func (c *chaos) checkLedger(id int, acknowledged, refused []string) {
 	}
 }
 
-func startChaos(t *testing.T) *chaos {
+func startChaos(t *testing.T, flags ...string) *chaos {
 	cluster, err := local.New(3, local.Options{Binary: localtest.Binary(t), Dir: t.TempDir(), Redis: true, Prepare: func(r *local.Replica) error {
-		r.Flags = []string{"--snapshot-after", "48KiB", "--request-timeout", "20s"}
+		r.Flags = append([]string{"--snapshot-after", "48KiB", "--request-timeout", "20s"}, flags...)
 		return nil
 	}})
 	must(t, err)

@@ -32,6 +32,10 @@ type Command struct {
 	writes, blocks, noScript bool
 	// varies and unordered say that its reply, or only the order in it, differs between equal servers.
 	varies, unordered bool
+	// grows is set if Redis refuses it when out of memory, and builds if it is among the builders.
+	grows, builds, fast bool
+	// Its keys are the arguments from firstKey to lastKey, which may count from the end. They are 0 if there is no such rule.
+	firstKey, lastKey int
 }
 
 // exceptions are the commands whose flags do not say enough.
@@ -58,7 +62,7 @@ var exceptions = func() map[string]route {
 
 // parseCommands reads the reply to COMMAND.
 func parseCommands(list resp.Reply) map[string]*Command {
-	const name, arity, flags, tips, subcommands = 0, 1, 2, 7, 9
+	const name, arity, flags, firstKey, lastKey, tips, subcommands = 0, 1, 2, 3, 4, 7, 9
 	commands := map[string]*Command{}
 	for _, item := range list.Items() {
 		fields := item.Items()
@@ -72,6 +76,8 @@ func parseCommands(list resp.Reply) map[string]*Command {
 			name: string(fields[name].Text()), arity: int(fields[arity].Int()), subcommands: parseCommands(fields[subcommands]),
 			writes: has(flags, "write"), blocks: has(flags, "blocking"), noScript: has(flags, "noscript"),
 			varies: has(tips, "nondeterministic_output"), unordered: has(tips, "nondeterministic_output_order"),
+			grows: has(flags, "denyoom"), builds: builders[string(fields[name].Text())], fast: has(flags, "fast"),
+			firstKey: int(fields[firstKey].Int()), lastKey: int(fields[lastKey].Int()),
 		}
 		if route, listed := exceptions[c.name]; listed {
 			c.route = route
@@ -121,6 +127,17 @@ func (c *Command) Barred() bool { return c.route == barred }
 
 // Name is in lower case, as in "config|set".
 func (c *Command) Name() string { return c.name }
+
+func (c *Command) keys(args [][]byte) [][]byte {
+	last := c.lastKey
+	if last < 0 {
+		last += len(args)
+	}
+	if c.firstKey == 0 || last < c.firstKey || last >= len(args) {
+		return nil
+	}
+	return args[c.firstKey : last+1]
+}
 
 // classify returns a request's route, and whether every replica must run it.
 func (c *Command) classify(args [][]byte) (_ route, everywhere bool) {

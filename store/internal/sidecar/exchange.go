@@ -34,6 +34,8 @@ type exchange struct {
 	sent    int
 	// writes is set if a command may change the data, and reports if one may set a deadline.
 	writes, reports bool
+	unsettled       unsettled
+	pace
 
 	db    int
 	resp3 bool
@@ -119,6 +121,7 @@ func (w *worker) flush() {
 	}
 	clear(w.steps)
 	w.nextExchange()
+	w.unsettled, w.pace = unsettled{}, pace{}
 	if cap(w.out)+cap(w.in) > 16*exchangeBytes {
 		w.out, w.in = nil, nil
 	}

@@ -159,6 +159,7 @@ type Host interface {
 func (m *Machine) Keep(host Host, empty func() replica.StateMachine) {
 	m.running.Go(func() { m.mend(host, empty) })
 	m.running.Go(m.tend)
+	m.running.Go(func() { m.keepMeasuring(host) })
 	m.running.Go(func() {
 		m.sweeper.Run(m.ctx, m, func() error {
 			_, err := host.Propose(m.ctx, AppendHeader(nil, Header{}))
@@ -262,6 +263,7 @@ func (m *Machine) rebuild(l *link, host Host, empty func() replica.StateMachine)
 	m.fault.Store(&errRebuilding)
 	err = host.Rebuild(m.ctx, func() replica.StateMachine {
 		m.do(func() { w.adopt(l, skipped) })
+		m.measured.Store(0)
 		return empty()
 	})
 	if err != nil {

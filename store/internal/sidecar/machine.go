@@ -73,10 +73,12 @@ type Machine struct {
 	culprit, underWay atomic.Pointer[culprit]
 	// hasState is set by the first command or snapshot. Only the replica's goroutine uses it.
 	hasState bool
+	// measured follows the log without waiting for the worker.
+	measured atomic.Int64
 	// What the worker tells other goroutines. Times are in milliseconds since 1970, or 0.
 	nextDeadline, lastTime atomic.Int64
 	busySince              atomic.Pointer[time.Time]
-	hasBlocked             atomic.Bool
+	hasBlocked, bounded    atomic.Bool
 	sizes                  atomic.Pointer[[databases]Size]
 	exchanges, rebuilds    atomic.Uint64
 }
@@ -92,6 +94,11 @@ type Job struct {
 	Stale bool
 	// Aborted means that a watched key had changed, and nothing ran.
 	Aborted bool
+	// Refusal is why a transaction did not run.
+	Refusal error
+	// Rest is the reads of a pipeline that are left to be sent again, after the first Answered.
+	Rest     []byte
+	Answered int
 	// Woken is set if a blocking command found nothing. It tells when to send Again.
 	Woken <-chan struct{}
 	Again [][]byte
@@ -105,6 +112,11 @@ type Job struct {
 	// serial and hash go into the names of its requests.
 	serial, hash uint64
 	task         func()
+
+	transaction, paced bool
+	// work is what its writes have cost, and waited how long its reads have taken.
+	work   int64
+	waited time.Duration
 
 	err  error
 	done chan struct{}
@@ -182,6 +194,10 @@ func (m *Machine) Apply(cmd replica.Command) any {
 	m.hasState = true
 	job := &Job{batch: bytes.Clone(cmd.Data), time: cmd.Time.UnixMilli(), local: cmd.Local, level: cmd.Level, quota: cmd.Quota}
 	m.lastTime.Store(job.time)
+	m.bounded.Store(cmd.Level >= boundedLevel)
+	if found, ok := decodeMeasurement(cmd.Data); ok && cmd.Level >= boundedLevel {
+		m.measured.Store(found.Bytes)
+	}
 	if cmd.Local {
 		job.done = make(chan struct{})
 	}

@@ -35,11 +35,12 @@ func (w *worker) callLibrary(function string, keys [][]byte, everywhere bool, wo
 		out.Bulk(arg)
 	}
 	w.out = out.Buf
-	resp3 := w.resp3
+	resp3, job := w.resp3, w.running.job
 	w.push(step{then: func(both resp.Reply) {
 		w.expectSuccess(function, both)
 		effects, reply := resp.Cut(both.Body())
-		if w.absorb(effects); len(reply) == 0 {
+		w.absorb(job, effects)
+		if len(reply) == 0 {
 			reply = null(resp3)
 		}
 		then(reply)
@@ -52,7 +53,7 @@ func null(resp3 bool) resp.Reply {
 	return out.Buf
 }
 
-func (w *worker) absorb(effects resp.Reply) {
+func (w *worker) absorb(job *Job, effects resp.Reply) {
 	for _, effect := range effects.Items() {
 		switch e := effect.Items(); string(e[0].Text()) {
 		case "due":
@@ -65,6 +66,9 @@ func (w *worker) absorb(effects resp.Reply) {
 			w.m.audience.Publish(e[0].Text()[0] == 's', e[1].Text(), e[2].Text())
 		case "wrote":
 			w.blocked.stir(texts(e[1:]))
+		case "cost":
+			w.Usage.Charged += e[1].Int()
+			job.work += e[2].Int()
 		case "clock":
 			w.fail(errors.New("its clock is more than an hour behind the cluster's"))
 		}

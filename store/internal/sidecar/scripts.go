@@ -5,6 +5,7 @@ import (
 	"crypto/sha1" //nolint:gosec // Redis names scripts by it
 	"encoding/hex"
 	"slices"
+	"strconv"
 	"strings"
 
 	"github.com/scarhw/scarhw/store/internal/resp"
@@ -117,7 +118,12 @@ func (w *worker) runScript(job *Job, c *Command, r *request) {
 	case readOnly && s.declared && !s.noWrites:
 		w.refuse(job, resp.Error("ERR Can not execute a script with write flag using *_ro command."))
 	default:
-		words := []string{digit(readOnly || s.noWrites), digit(len(w.blocked.awaited) > 0), name}
+		room := "unbounded"
+		if job.level >= boundedLevel {
+			room = strconv.FormatInt(w.room(), 10)
+		}
+		words := []string{digit(readOnly || s.noWrites), digit(len(w.blocked.awaited) > 0), name, room, digit(w.unsettled.scripts)}
+		w.unsettled.scripts = true
 		// A script's reply stays out of the digest, so that one which varies cannot stop the replicas.
 		w.callLibrary("scarhw_script", r.args[3:3+keys], true, words, r.args[3+keys:], func(reply resp.Reply) { w.deliver(job, reply, false) })
 	}

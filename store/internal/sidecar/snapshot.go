@@ -157,6 +157,7 @@ func (m *Machine) Restore(snapshot io.Reader) (err error) {
 		err = json.Unmarshal(text, &head)
 	}
 	if err == nil {
+		m.measured.Store(head.Usage.Last.Bytes)
 		m.do(func() { err = m.worker.restore(head, in) })
 	}
 	return err

@@ -25,7 +25,7 @@ func (m *Machine) Triage(batch []byte) replica.Urgency {
 	if !ok {
 		return replica.MayGrow
 	}
-	if len(rest) == 0 || header.Op == Watch || header.Op == WatchMore {
+	if len(rest) == 0 || header.Op == Watch || header.Op == WatchMore || header.Op == measure {
 		return replica.CannotGrow
 	}
 	least, parser := replica.Vital, resp.Parser{MaxArgs: math.MaxInt32, MaxBytes: math.MaxInt32}

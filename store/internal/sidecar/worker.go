@@ -25,6 +25,7 @@ type state struct {
 	NextPurge int64
 	// Batches counts those of level 2, so that two with the same bytes and time have different names.
 	Batches uint64 `json:",omitempty"`
+	Usage   usage  `json:",omitzero"`
 }
 
 // worker belongs to the machine's goroutine. When the back end fails, its methods
@@ -34,8 +35,11 @@ type worker struct {
 	exchange
 	state
 	inquiry
-	// level is that of the last command.
+	// level and quota are those of the last command.
 	level int
+	quota int64
+	// meanKeyBytes is by the last measurement of this back end.
+	meanKeyBytes int64
 
 	deadlines deadlines
 	blocked   blocked
@@ -94,12 +98,12 @@ func (w *worker) runAll(jobs []*Job) {
 
 func (w *worker) run(job *Job) {
 	header, requests, ok := decodeHeader(job.batch)
-	if !ok {
+	if !ok || header.Op >= Transact && !job.read && job.level < boundedLevel {
 		w.refuse(job, errMalformed)
 		return
 	}
 	if !job.read {
-		w.level = job.level
+		w.level, w.quota = job.level, job.quota
 		if job.level >= rewindLevel {
 			w.Batches++
 			job.serial = w.Batches
@@ -109,15 +113,32 @@ func (w *worker) run(job *Job) {
 	} else if job.Stale = len(requests) > 0 && w.anyDue(job.time); job.Stale {
 		return
 	}
+	job.transaction = header.Op == Transact
 	switch {
+	case header.Op == measure:
+		if found, ok := decodeMeasurement(job.batch); ok && !job.read {
+			w.Usage.Last = found
+		}
+		return
 	case header.Op == Unwatch:
 		w.endWatch(header.ID)
 	case header.Op == Unblock:
 		w.leave(header.ID)
-	case header.Op == Run && header.ID != 0:
+	case (header.Op == Run || job.transaction) && header.ID != 0:
 		job.Aborted = w.endWatch(header.ID)
 	}
-	for index := 0; len(requests) > 0 && !job.Aborted && w.err == nil; index++ {
+	if job.transaction && !job.read && !job.Aborted {
+		job.Refusal = w.prepay(requests)
+	}
+	if !job.Aborted && job.Refusal == nil {
+		w.runRequests(job, header, requests)
+	}
+}
+
+func (w *worker) runRequests(job *Job, header Header, requests []byte) {
+	var ok bool
+	for index := 0; len(requests) > 0 && w.err == nil; index++ {
+		left := requests
 		if requests, ok = w.request.decode(&w.parser, requests); !ok {
 			w.refuse(job, errMalformed)
 			return
@@ -128,6 +149,13 @@ func (w *worker) run(job *Job) {
 			continue
 		}
 		_, everywhere := c.classify(w.request.args)
+		if !everywhere && job.local && w.m.Bounded() {
+			w.paceRead(job, c, w.request.args)
+			if job.postponable() && index > 0 && w.exhausted(job) {
+				job.Rest, job.Answered = left, index
+				return
+			}
+		}
 		replayed := !job.read && (everywhere || header.Op == Watch || header.Op == WatchMore)
 		w.runWatched(suspect{job, index, c, replayed}, func() { w.runRequest(job, header, c, &w.request) })
 		if len(w.out) >= exchangeBytes {
@@ -154,7 +182,19 @@ func (w *worker) runCommand(job *Job, resp3 bool, c *Command, r *request) {
 	if !everywhere && !job.local {
 		return
 	}
-	if w.use(r.db, resp3); everywhere && c.name != "xreadgroup" && c.name != "xack" {
+	w.use(r.db, resp3)
+	var refusal error
+	charged := everywhere && job.level >= boundedLevel
+	if charged {
+		refusal = w.admitWrite(job, c, r.args)
+	} else if !everywhere && w.m.Bounded() {
+		refusal = w.admitRead(job, c, r.args)
+	}
+	if refusal != nil {
+		w.refuse(job, refusal)
+		return
+	}
+	if everywhere && c.name != "xreadgroup" && c.name != "xack" {
 		w.blocked.stir(r.args[1:])
 	}
 	switch route {
@@ -179,6 +219,9 @@ func (w *worker) runCommand(job *Job, resp3 bool, c *Command, r *request) {
 			w.deliver(job, out.Buf, false)
 		})
 	}
+	if charged {
+		w.chargeAfter(job, c, r.args)
+	}
 }
 
 func (w *worker) deliver(job *Job, reply resp.Reply, summed bool) {
@@ -186,11 +229,14 @@ func (w *worker) deliver(job *Job, reply resp.Reply, summed bool) {
 		w.sum(reply[:1]) // a patch release may word it otherwise
 	} else if summed {
 		w.sum(reply)
+		job.work += replyWork * int64(len(reply))
 	}
 	switch limit := w.m.options.MaxReplyBytes; {
 	case !job.local:
 	case len(reply) > limit:
 		job.Replies = fmt.Appendf(job.Replies, "-ERR the command ran, but its reply exceeds the limit of %d bytes\r\n", limit)
+	case len(job.Replies) > limit && len(reply) > smallReply && !job.postponable() && w.m.Bounded():
+		job.Replies = fmt.Appendf(job.Replies, "-ERR the command ran, but the replies before it exceed the limit of %d bytes\r\n", limit)
 	default:
 		job.Replies = append(job.Replies, reply...)
 	}

@@ -1,5 +1,5 @@
 -- What the other files share. All of them become the body of one function, which runs at the first call.
--- Go supplies CLUSTER, COMMANDS, DEADLINE_SHIFT, DELIVERY_SHIFT and STEP_LIMIT.
+-- Go supplies CLUSTER, COMMANDS, and the constants that library.go lists.
 
 local call, floor, max, min, sort = redis.call, math.floor, math.max, math.min, table.sort
 

@@ -76,10 +76,13 @@ local function guardedCall(...)
   end
   local name, command = admit(args)
   if not name then return { err = 'ERR ' .. command } end
+  local refusal = room and chargeBefore(name, command, args)
+  if refusal then return { err = refusal } end
   -- Only some replicas ask for this, so it must not be able to fail.
   if command.writes and reportWrites and name ~= 'xreadgroup' then effects[#effects + 1] = append({ 'wrote' }, args, 2) end
   local rule, reply = rules[name] or command.unordered and sortedReply, nil
   if rule then reply = runRule(name, rule, args) else reply = redis.pcall(...) end
+  if room then chargeAfter(command, args, reply) end
   if type(reply) == 'table' then steps = steps - #reply end
   return reply
 end
@@ -164,12 +167,14 @@ end
 
 function entry.script(keys, args)
   begin(args)
-  local sha, argv = args[7], append({}, args, 8)
+  local sha, argv = args[7], append({}, args, 10)
   readOnly, reportWrites, protocol, line, walks = args[5] == '1', args[6] == '1', 2, 0, {}
+  openAccount(tonumber(args[8]), args[9] == '1')
   local chunk = compiled[sha]
   local ok, reply = xpcall(function() return start(chunk, keys, argv) end, function(failure) return explain(failure, sha) end)
   if not ok and type(reply) ~= 'table' then reply = { err = 'ERR ' .. tostring(reply) } end
   walks = nil
+  if room then report('cost', grown, work + (STEP_LIMIT - steps) * STEP_WORK) end
   return { effects, reply }
 end
 
