@@ -13,7 +13,7 @@ import (
 const (
 	boundedLevel = engine.BoundedLevel
 	// A unit of work is a byte that is made, or that a script is given.
-	maxWork      = engine.MaxWork
+	maxWork      = 1 << 27
 	exchangeWork = 16 << 10
 	replyWork    = 4
 	stepWork     = 16
