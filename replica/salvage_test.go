@@ -306,6 +306,64 @@ func TestSalvageNeverMixesTwoHistories(t *testing.T) {
 	mustMention(t, err, "different clusters")
 }
 
+// Two sides that have not met bear no mark, and a snapshot on one leaves their logs no instance to compare.
+func TestSalvageTellsTwoHistoriesApartThatShareNoRecord(t *testing.T) {
+	t.Parallel()
+	members := startCluster(t, 3, smallSnapshots)
+	members[0].put("k=shared")
+	var older []string
+	for _, m := range members {
+		m.expect("k", "shared")
+	}
+	for _, m := range members[1:] {
+		m.stop()
+		older = append(older, copyOfDir(t, m.config.Dir))
+	}
+	startAll(members[1:]...)
+	members[0].put("k=, then left")
+	for _, m := range members {
+		m.stop()
+	}
+	members[1].config.Dir, members[2].config.Dir = older[0], older[1]
+	behind := copyOfDir(t, older[1])
+	startAll(members[1:]...)
+	fill(members[1])
+	members[1].stop()
+	left, right := members[0].config.Dir, members[1].config.Dir
+	expectSalvage(t, []string{left, right}, false, "shared, then left", right+" was not used", "its history differs")
+	expectSalvage(t, []string{right, left}, false, "sharedfilled", left+" was not used", "its history differs")
+	if values, report := salvaged(t, false, behind, right); values["k"] != "sharedfilled" || strings.Contains(fmt.Sprint(report.Missing), "not used") {
+		t.Errorf("with a directory that only lags, k is %q and the report %+v", values["k"], report)
+	}
+}
+
+func TestSalvageSaysWhatAFolderWithNothingIntactHasLost(t *testing.T) {
+	t.Parallel()
+	var backup bytes.Buffer
+	_, err := replica.SalvageAll(replica.SalvageOptions{Dirs: logged(t, 1)}, newTable(), &backup)
+	must(t, err)
+	m := newCluster(t, 1, smallSnapshots)[0]
+	must(t, replica.Seed(m.config.Dir, &backup))
+	seeded := numbers(loggedWrites)
+	expectSalvage(t, []string{m.config.Dir}, false, seeded)
+	m.start().put("k=, and more")
+	m.stop()
+	older, logless := copyOfDir(t, m.config.Dir), copyOfDir(t, m.config.Dir)
+	editFile(t, logless, "log-*", removeFile)
+	expectSalvage(t, []string{logless}, false, seeded, "end of the log")
+
+	// An older folder that is whole says nothing of how far the newer one went.
+	must(t, os.CopyFS(filepath.Join(logless, "damaged-0000000000000001"), os.DirFS(older)))
+	expectSalvage(t, []string{logless}, false, seeded+", and more", "end of the log")
+
+	fill(m.start())
+	m.stop()
+	for _, path := range slices.Concat(m.files("log-*"), m.files("snapshot-*")) {
+		must(t, os.Truncate(path, 0))
+	}
+	expectSalvage(t, []string{m.config.Dir, older}, false, seeded+", and more", "The writes of instances")
+}
+
 func TestSalvageReadsWhatTheFirstReleaseStoredAndSetAside(t *testing.T) {
 	parent := t.TempDir()
 	aside := filepath.Join(parent, "damaged-0000000000000001")

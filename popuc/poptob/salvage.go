@@ -70,6 +70,11 @@ func (r *Replayer) Judge(proposal []byte) (follows, contradicts bool) {
 	return follows, !follows
 }
 
+// ForkedFrom reports whether two replays of one cluster are known to be on different histories.
+func (r *Replayer) ForkedFrom(other *Replayer) bool {
+	return !r.blind && !other.blind && r.node.ledger.forkedFrom(&other.node.ledger)
+}
+
 // Skip goes on at a later instance. A command that lay partly in those skipped is left out.
 func (r *Replayer) Skip(to uint64) {
 	l := &r.node.ledger

@@ -12,6 +12,8 @@ import (
 // history is several sources that agree, read as one log.
 type history struct {
 	sources []*source
+	// ruins are the newest folders of their directories, and too damaged to name a cluster. They still show what is lost.
+	ruins []*source
 	// instances are those of which any has a record, in order.
 	instances []uint64
 	// decided is the highest instance that is known to have been decided.
@@ -19,7 +21,7 @@ type history struct {
 }
 
 func (h *history) index() {
-	for _, s := range h.sources {
+	for _, s := range slices.Concat(h.sources, h.ruins) {
 		h.instances = slices.AppendSeq(h.instances, maps.Keys(s.instances))
 		h.decided = max(h.decided, s.lastDecided)
 		if s.SnapshotAt != nil && *s.SnapshotAt > 0 {
@@ -31,6 +33,12 @@ func (h *history) index() {
 	if len(h.instances) > 0 {
 		h.decided = max(h.decided, h.instances[len(h.instances)-1]-1)
 	}
+}
+
+// endLost reports whether some log has lost its end, and no other is whole and as long.
+func (h *history) endLost() bool {
+	lost := slices.ContainsFunc(slices.Concat(h.sources, h.ruins), func(s *source) bool { return s.EndLost })
+	return lost && !slices.ContainsFunc(h.sources, func(s *source) bool { return !s.EndLost && !s.outdated && s.lastDecided >= h.decided })
 }
 
 // outcome is what an instance decided, as far as can be told.

@@ -86,15 +86,19 @@ func (b *base) start() uint64 {
 
 // take adds the folders of one directory that agree with those before.
 func (p *Plan) take(folders []*disk.Remains) error {
-	h, related, foreign := &p.history, false, ""
+	h, related, foreign, endLost := &p.history, false, "", false
 	for _, folder := range folders {
 		s, err := readSource(folder)
 		if err != nil {
 			return err
 		}
 		p.Findings = append(p.Findings, s.Findings...)
+		s.outdated, endLost = endLost, endLost || s.EndLost
 		switch {
 		case s.cluster == 0:
+			if !related && foreign == "" {
+				h.ruins = append(h.ruins, s)
+			}
 			continue
 		case len(h.sources) > 0 && s.cluster != h.sources[0].cluster:
 			foreign = s.Path
@@ -185,9 +189,7 @@ func (p *Plan) adopt(b base) {
 		p.Skippable = true
 		say(true, "The writes of %s are intact, but were left out: instance %d cannot be applied, as %s.", &whole, whole[0].first, b.stopped)
 	}
-	endLost := slices.ContainsFunc(h.sources, func(s *source) bool { return s.EndLost })
-	endKept := slices.ContainsFunc(h.sources, func(s *source) bool { return !s.EndLost && s.lastDecided >= h.decided })
-	say(endLost && !endKept, "The end of the log is damaged or cut, so any writes that followed these are missing.")
+	say(h.endLost(), "The end of the log is damaged or cut, so any writes that followed these are missing.")
 	say(slices.ContainsFunc(h.sources, func(s *source) bool { return s.Forked }), "This is one side of a fork. The writes of the other side are missing.")
 }
 

@@ -23,6 +23,10 @@ type source struct {
 	instances map[uint64]*evidence
 	// lastDecided is the highest instance whose decision it holds.
 	lastDecided uint64
+	// outdated says that a newer folder of its directory has lost the end of its log.
+	outdated bool
+	// end is the furthest that its own decisions lead from its newest checkpoint.
+	end *poptob.Replayer
 }
 
 // evidence is what the records of one log say of one instance.
@@ -72,7 +76,30 @@ func readSource(remains *disk.Remains) (*source, error) {
 	if strangers > 0 {
 		s.Findings = append(s.Findings, fmt.Sprintf("%s: %d records are of another cluster, and were not used", s.Path, strangers))
 	}
-	return s, s.sortSnapshots()
+	if err := s.sortSnapshots(); err != nil {
+		return nil, err
+	}
+	return s, s.findEnd()
+}
+
+func (s *source) findEnd() (err error) {
+	checkpoint, newest := s.founding, uint64(0)
+	for _, snapshot := range s.snapshots {
+		if snapshot.Head.Instance > newest {
+			checkpoint, newest = snapshot.Head.Checkpoint, snapshot.Head.Instance
+		}
+	}
+	s.end, err = poptob.NewReplayer(checkpoint)
+	if err != nil || checkpoint == nil {
+		return err
+	}
+	alone, proposals := history{sources: []*source{s}}, new(popuc.Values)
+	for {
+		if o, whole := alone.outcomeOf(s.end.Instance(), proposals); !o.recorded || !whole {
+			return nil
+		}
+		s.end.Deliver(proposals, func(*poptob.Effect) {})
+	}
 }
 
 func clusterOf(checkpoint []byte) (uint32, error) {
@@ -146,6 +173,9 @@ func conflict(kept, s *source) string {
 	}
 	if instance := disagreement(kept, s); instance != 0 {
 		return fmt.Sprintf("its history differs from that of %s at instance %d", kept.Path, instance)
+	}
+	if s.end.ForkedFrom(kept.end) {
+		return fmt.Sprintf("its history differs from that of %s", kept.Path)
 	}
 	// Two sides of a fork agree up to it, so only the end of the shorter shows that they are one side.
 	end := min(kept.lastDecided, s.lastDecided)
