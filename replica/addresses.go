@@ -88,8 +88,8 @@ func (r *Replica) misplaced(s poptob.Status) error {
 	own := r.config.Peers[r.config.ID]
 	for _, m := range s.Members {
 		if int(m.ID) == r.config.ID && r.addressOf(m) != own {
-			return fmt.Errorf("%w: the members have it at %s, and it was started at %s. Start it there; or run member update; "+
-				"or, if the whole cluster has moved, start every replica once with --move (Config.Move)", ErrMisplaced, m.Address, own)
+			return fmt.Errorf("%w: the members have it at %s, and it was started at %s. See that this is not another cluster's directory. "+
+				"Then start it there; or run member update; or, if the whole cluster has moved, start every replica once with --move (Config.Move)", ErrMisplaced, m.Address, own)
 		}
 	}
 	return nil

@@ -62,6 +62,16 @@ func TestAWholeClusterMovesOnlyWhenToldTo(t *testing.T) {
 	members[2].expect("k", "1222")
 }
 
+func TestAnotherClustersDirectoryIsNotBlamedOnTheAddressAlone(t *testing.T) {
+	t.Parallel()
+	foreign, m := logged(t, 2)[1], startCluster(t, 2)[1]
+	m.stop()
+	m.config.Dir = foreign
+	<-m.start().Done()
+	mustMatch(t, m.Err(), replica.ErrMisplaced)
+	mustMention(t, m.Err(), "another cluster's directory")
+}
+
 func TestAClusterOfOneFollowsItsAddress(t *testing.T) {
 	t.Parallel()
 	lone := startCluster(t, 1)[0]

@@ -31,11 +31,23 @@ const (
 
 // founding is the setting, unless the directory shows that there has been a cluster.
 func (r *Replica) founding() poptob.Founding {
-	_, joining := r.marked(disk.Joining)
-	if r.repairing || joining && r.config.Founding == FoundAuto {
+	if r.whyJoinsOnly != "" {
 		return poptob.FoundNever
 	}
 	return poptob.Founding(r.config.Founding)
+}
+
+// obstacleToFounding is "" if there is none.
+func (r *Replica) obstacleToFounding() string {
+	switch _, joining := r.marked(disk.Joining); {
+	case r.repairing:
+		return "its directory holds damaged files that were set aside. If no peer has state, salvage those"
+	case r.config.Founding == FoundNever:
+		return "it was started with --founding never (Config.Founding), which a first start or a rebuild from a backup must leave out"
+	case joining && r.config.Founding == FoundAuto:
+		return "a cluster has called it, as the file " + string(disk.Joining) + " in its directory records"
+	}
+	return ""
 }
 
 // noteJoining remembers a cluster that has outgrown this replica's list of
@@ -62,8 +74,8 @@ func (r *Replica) whyEmpty(s poptob.Status) string {
 	switch {
 	case !s.Holders.Empty():
 		return fmt.Sprintf("founds no cluster, since replicas %v hold one: it waits for their state or, if it was removed, to be added again", s.Holders)
-	case r.joinsOnly:
-		return "waits for a peer that has, since it may not found a cluster: it was told not to, has heard of one, or was damaged"
+	case r.whyJoinsOnly != "":
+		return "waits for a peer that has, since it may not found a cluster: " + r.whyJoinsOnly
 	case s.Awaited.Empty():
 		return "listens for a cluster that exists before it founds one"
 	}

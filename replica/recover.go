@@ -30,7 +30,7 @@ func (r *Replica) newNode(incarnation, life uint64, seeded bool) (err error) {
 	_, forked := r.marked(disk.Forked)
 	_, disputed := r.marked(disk.Disputed)
 	_, digests := r.machine.(Digester)
-	r.joinsOnly = r.founding() == poptob.FoundNever
+	r.whyJoinsOnly = r.obstacleToFounding()
 	r.node, err = poptob.New(r.env.nodeConfig(poptob.Config{
 		ID: popuc.ID(c.ID), Peers: peers, Incarnation: incarnation, Life: life, Seeded: seeded,
 		Founding: r.founding(), FoundingWait: foundingWait, ResumeWait: resumeWait,

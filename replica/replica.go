@@ -36,8 +36,10 @@ type Replica struct {
 	env    environment
 	net    transport.Network
 	dir    *disk.Dir // nil if memory-only
-	// repairing is set if the directory holds files that were set aside, and joinsOnly if it founds no cluster.
-	repairing, joinsOnly bool
+	// repairing is set if the directory holds files that were set aside.
+	repairing bool
+	// whyJoinsOnly is why it founds no cluster, or "" if it may.
+	whyJoinsOnly string
 	// moves does not change once the replica runs.
 	moves map[popuc.ID]move
 

@@ -41,6 +41,24 @@ func flipLastBit(t *testing.T, path string) {
 	must(t, os.WriteFile(path, data, 0o600))
 }
 
+func TestADamagedFounderOfAGrownClusterIsToldHowToBeRepaired(t *testing.T) {
+	t.Parallel()
+	founder, peers := startCluster(t, 1)[0], freePeers(t, 3)
+	peers[1] = founder.config.Peers[1]
+	for id := 2; id <= 3; id++ {
+		must(t, founder.AddMember(context.Background(), id, peers[id]))
+		startAll(newMember(t, id, peers))
+	}
+	founder.put("k=1")
+	founder.stop()
+	flipLastBit(t, founder.files("log-*")[0])
+	_, err := replica.Open(founder.config, newTable())
+	mustMention(t, err, "If the cluster has grown, list its members")
+	founder.config.Peers = peers
+	startAll(founder)
+	founder.expect("k", "1")
+}
+
 func TestTheLogIsCompactedAndAWholeClusterRestarts(t *testing.T) {
 	members := startCluster(t, 3, smallSnapshots)
 	for i := range 300 {

@@ -134,7 +134,7 @@ func TestFoundingNeverWaitsForMembersThatAreOutOfReach(t *testing.T) {
 	r[0].Flags = append(r[0].Flags, "--founding", "never")
 	replaceDisks(t, r[0])
 	waiting := expectNoFounding(t, r[0], "")
-	contains(t, waiting.Summary(), string(admin.Waiting), "may not found")
+	contains(t, waiting.Summary(), string(admin.Waiting), "may not found", "--founding never")
 	startEach(t, r[1:]...)
 	expectRejoined(t, r[0], cluster)
 }

@@ -198,7 +198,8 @@ func (d *Dir) load() error {
 		}
 		// Only a peer can have condemned it, so there is one.
 		if d.options.Lone && d.condemned() == nil {
-			return fmt.Errorf("%w; no peer can repair it, so nothing was changed: salvage it, or restore a backup", err)
+			return fmt.Errorf("%w; its list of peers names no other replica to repair it, so nothing was changed. "+
+				"If the cluster has grown, list its members and start again; otherwise salvage it, or restore a backup", err)
 		}
 		last, err = nil, d.setAside(err)
 	}
