@@ -273,6 +273,19 @@ func TestSalvageNeedsASnapshotOrTheWholeLog(t *testing.T) {
 	expectSalvage(t, []string{m.config.Dir}, true, "filled", "instances 1 to")
 }
 
+func TestSalvageBuildsOnASuspectSnapshotOnlyIfItMust(t *testing.T) {
+	t.Parallel()
+	m := startCluster(t, 1, smallSnapshots)[0]
+	fill(m)
+	m.stop()
+	for _, mark := range []string{"diverged", "disputed"} {
+		suspect := copyOfDir(t, m.config.Dir)
+		must(t, os.WriteFile(filepath.Join(suspect, mark), nil, 0o600))
+		expectSalvage(t, []string{suspect}, false, "filled", "whose state differed")
+		expectSalvage(t, []string{suspect, m.config.Dir}, false, "filled")
+	}
+}
+
 func TestSalvageLeavesOutACommandOfWhichAPieceIsLost(t *testing.T) {
 	t.Parallel()
 	m := startCluster(t, 1)[0]

@@ -43,6 +43,36 @@ func TestSalvageAfterEveryReplicaWasSetAside(t *testing.T) {
 	expect(t, rebuilt.Members()[0], "200", "GET", "n")
 }
 
+func TestSalvageFollowsTheOrderOfItsDirectoriesAndSkipsOnlyWhenTold(t *testing.T) {
+	t.Parallel()
+	file := filepath.Join(t.TempDir(), "backup")
+	_, origin := start(t, 1)
+	scarhw(t, 0, "snapshot", "save", file, "--addr", origin[0].Listen)
+	c := layOut(t, 1)
+	r := c.Members()[0]
+	scarhw(t, 0, "snapshot", "restore", file, "--data", r.Data)
+	must(t, c.Start(t.Context()))
+	must(t, r.Stop())
+	sides := []string{filepath.Join(t.TempDir(), "left"), filepath.Join(t.TempDir(), "right")}
+	for _, side := range sides {
+		must(t, os.CopyFS(side, os.DirFS(r.Data)))
+	}
+	for _, side := range sides {
+		r.Data = side
+		startEach(t, r)
+		must(t, local.Serving(t.Context(), r))
+		expect(t, r, "OK", "SET", "k", side)
+		must(t, r.Stop())
+	}
+	for i, first := range sides {
+		contains(t, scarhw(t, 0, "snapshot", "salvage", file, "--data", first, "--data", sides[1-i]), sides[1-i]+" was not used")
+	}
+
+	must(t, os.Remove(filepath.Join(sides[0], fmt.Sprintf("snapshot-%016x", 0))))
+	contains(t, scarhw(t, 2, "snapshot", "salvage", file, "--data", sides[0]), "--skip-missing")
+	contains(t, scarhw(t, 0, "snapshot", "salvage", file, "--data", sides[0], "--skip-missing"), "was founded is missing")
+}
+
 func TestSalvageOfASidecarRunsItsLogThroughAnEmptyRedis(t *testing.T) {
 	t.Parallel()
 	old, r := layOutSidecar(t)
