@@ -4,6 +4,7 @@ import (
 	"io"
 	"time"
 
+	"github.com/scarhw/scarhw/internal/seam"
 	"github.com/scarhw/scarhw/replica"
 	"github.com/scarhw/scarhw/store/internal/engine"
 	"github.com/scarhw/scarhw/store/internal/front"
@@ -39,8 +40,18 @@ func (e *Engine) Apply(cmd replica.Command) any { return e.engine.Apply(cmd) }
 // time. It returns false for one that must be applied instead: a write, or a
 // read that depends on how much time has passed.
 func (e *Engine) Query(agreed time.Time, data []byte) (reply string, ok bool) {
+	return e.queryByClock(agreed, agreed, data)
+}
+
+func init() {
+	seam.QueryByClock = func(e any, agreed, clock time.Time, data []byte) (string, bool) {
+		return e.(*Engine).queryByClock(agreed, clock, data)
+	}
+}
+
+func (e *Engine) queryByClock(agreed, clock time.Time, data []byte) (reply string, ok bool) {
 	var reader engine.Reader
-	reader.Begin(e.engine, agreed, agreed)
+	reader.Begin(e.engine, agreed, clock)
 	result := reader.QueryBatch(data)
 	if result == nil {
 		return "", false

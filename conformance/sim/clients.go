@@ -218,7 +218,10 @@ func (p *process) read(ctx context.Context) error {
 			w.unsafe("stale read: replica %d has applied %d commands, and %d had been before the read began", p.id, m.applied, floor)
 		}
 		p.judgeFitness()
-		m.judgeKey(w.random.IntN(storeKeys), agreed)
+		m.judgeKey(w.random.IntN(storeKeys), agreed, time.UnixMicro(w.timeOfDay()).Add(p.clock.offset))
+		if w.oneIn(2) {
+			m.watchTree()
+		}
 		reply, _ = m.redis.Query(agreed, store.Encode("get", keyName(o.key)))
 	})
 	if (err == nil) != (reply != "") {

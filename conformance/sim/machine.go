@@ -45,6 +45,7 @@ type machine struct {
 	position
 	// acknowledged is the chain after the last command whose caller got a result here.
 	acknowledged uint64
+	watcher      *watcher
 }
 
 // position is what the simulator adds to a snapshot.
@@ -77,6 +78,7 @@ func (m *machine) Apply(cmd replica.Command) any {
 		o.after = m.position
 	}
 	m.judgeDigest()
+	m.judgeWatcher()
 	return reply
 }
 
@@ -108,30 +110,54 @@ func (s *snapshot) WriteTo(out io.Writer) (int64, error) {
 	}
 	w.result.Snapshots++
 	w.judgeSnapshot(s.position, written.Bytes())
-	header := binary.LittleEndian.AppendUint64(nil, uint64(s.applied))
-	header = binary.LittleEndian.AppendUint64(binary.LittleEndian.AppendUint64(header, s.chain), s.taint)
-	return io.Copy(out, io.MultiReader(bytes.NewReader(header), &written))
+	header := snapshotHeader{Applied: uint64(s.applied), Chain: s.chain, Taint: s.taint, Size: uint64(written.Len())}
+	if err := binary.Write(out, binary.LittleEndian, header); err != nil {
+		return 0, err
+	}
+	if w.bulky {
+		if _, err := out.Write(ballast[:]); err != nil {
+			return 0, err
+		}
+		s.p.sleep(w.upTo(4 * time.Millisecond))
+	}
+	return written.WriteTo(out)
 }
+
+// snapshotHeader has a position, and the size of the engines' part, which comes last.
+type snapshotHeader struct{ Applied, Chain, Taint, Size uint64 }
+
+// ballast makes a snapshot longer than one chunk of its stream, so that a fault can fall between two.
+var ballast [64 << 10]byte
 
 // Restore implements [replica.StateMachine].
 func (m *machine) Restore(in io.Reader) error {
 	p, w := m.p, m.p.w
-	var header [3]uint64
+	var header snapshotHeader
 	if err := binary.Read(in, binary.LittleEndian, &header); err != nil {
 		return err
 	}
-	if err := m.engines.Restore(in); err != nil {
+	state, err := io.ReadAll(in)
+	if err != nil {
+		return err
+	}
+	if w.bulky {
+		state = state[min(len(ballast), len(state)):]
+	}
+	if uint64(len(state)) != header.Size {
+		w.violate("replica %d was given %d bytes of a state of %d as the whole", p.id, len(state), header.Size)
+	}
+	if err := m.engines.Restore(bytes.NewReader(state)); err != nil {
 		return err
 	}
 	before := m.position
-	m.position = position{int(header[0]), header[1], header[2]}
+	m.position = position{int(header.Applied), header.Chain, header.Taint}
 	if p.replica != nil {
 		m.judgeInstall(before)
 	}
 	m.noteTaint()
 	m.judgeDigest()
 	for key := range storeKeys {
-		m.judgeKey(key, time.UnixMilli(0))
+		m.judgeKey(key, epochStart, epochStart)
 	}
 	if m.applied > 0 && w.oneIn(4) {
 		m.judgeState()
@@ -155,15 +181,16 @@ func (m *machine) judgeInstall(before position) {
 // judgeState holds the whole state against the model and every other snapshot of that place.
 func (m *machine) judgeState() { m.p.w.judgeSnapshot(m.position, m.p.w.bytesOf(m.engines)) }
 
-// judgeKey compares what a read finds under one key with the model.
-func (m *machine) judgeKey(key int, agreed time.Time) {
+// judgeKey compares what a read finds under one key with the model. The agreed
+// time stands still between commands, so a key may have expired by the clock alone.
+func (m *machine) judgeKey(key int, agreed, clock time.Time) {
 	w := m.p.w
 	if w.lineage.split || m.taint != 0 {
 		return
 	}
 	model, query := w.order.places[m.applied].store, readsOf(key)
-	got, answered := m.redis.Query(agreed, query.encode())
-	if model.keys[key].expired(agreed.UnixMilli()) {
+	got, answered := seam.QueryByClock(m.redis, agreed, clock, query.encode())
+	if model.keys[key].expired(max(agreed.UnixMilli(), clock.UnixMilli())) {
 		if answered {
 			w.unsafe("replica %d read key %d, which has expired, without a command", m.p.id, key)
 		}

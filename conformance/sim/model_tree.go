@@ -19,6 +19,8 @@ type treeModel struct {
 	nodes              [len(treePaths)]treeNode
 	sessions           []session
 	steps, lastSession int64
+	// changes has the last step at which each node changed, and its list of children.
+	changes [len(treePaths)]struct{ node, children int64 }
 }
 
 type treeNode struct {
@@ -194,9 +196,9 @@ func (t *treeModel) apply(c *treeCommand, now int64) (reply string) {
 		t.end(at)
 		return "closed"
 	}
-	before := t.nodes
+	nodes, changes := t.nodes, t.changes
 	if slices.ContainsFunc(c.writes, func(write treeWrite) bool { return !t.write(write, s.id, now) }) {
-		t.nodes = before
+		t.nodes, t.changes = nodes, changes
 	}
 	return treeReply(nil)
 }
@@ -205,6 +207,7 @@ func (t *treeModel) end(at int) {
 	for i := range t.nodes {
 		if t.nodes[i].owner == t.sessions[at].id {
 			t.nodes[i] = treeNode{}
+			t.noteChange(i, opDelete)
 		}
 	}
 	t.sessions = slices.Delete(t.sessions, at, at+1)
@@ -233,7 +236,18 @@ func (t *treeModel) write(write treeWrite, session, now int64) bool {
 		}
 		*n = treeNode{}
 	}
+	t.noteChange(write.node, write.op)
 	return true
+}
+
+func (t *treeModel) noteChange(node int, op int32) {
+	if t.changes[node].node = t.steps; op == opSetData {
+		return
+	}
+	t.changes[node].children = t.steps
+	if parent := treeParents[node]; parent >= 0 {
+		t.changes[parent].children = t.steps
+	}
 }
 
 // readTree takes from a snapshot what the model has too.

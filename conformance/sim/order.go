@@ -7,6 +7,7 @@ import (
 
 	"github.com/cespare/xxhash/v2"
 
+	"github.com/scarhw/scarhw/internal/zkdriver"
 	"github.com/scarhw/scarhw/popuc"
 	"github.com/scarhw/scarhw/replica"
 )
@@ -17,7 +18,9 @@ type order struct {
 	places []place
 	// reference applies each command once, and is never restored.
 	reference engines
-	counters  map[int]int64
+	// registry looks into the reference's tree.
+	registry zkdriver.Front
+	counters map[int]int64
 	// parents leads from each chain of commands to the one before. They branch only at a fork.
 	parents map[uint64]uint64
 	// tainted has, for each way of diverging, the replicas whose state ever did so.
@@ -28,9 +31,11 @@ type place struct {
 	command *operation
 	time    int64
 	level   int
+	quota   int64
 
 	store  storeModel
 	tree   treeModel
+	zxid   int64
 	digest uint64
 	// snapshot is a hash of the first that was written here, or 0.
 	snapshot uint64
@@ -38,6 +43,7 @@ type place struct {
 
 func (o *order) init() {
 	o.reference = newEngines()
+	o.registry = zkdriver.NewFront(o.reference.Machine, 0)
 	o.places = append(make([]place, 0, 128), place{digest: o.reference.Digest()})
 	o.counters, o.parents, o.tainted = map[int]int64{}, map[uint64]uint64{}, map[uint64]popuc.Set{}
 }
@@ -82,6 +88,8 @@ func (m *machine) judgeDelivery(o *operation, cmd replica.Command) {
 	case first.command != o || first.time != cmd.Time.UnixMicro() || first.level != cmd.Level:
 		w.unsafe("total order: at place %d replica %d applied command %d (time %d, level %d), and another command %d (time %d, level %d)",
 			m.applied, p.id, o.number, cmd.Time.UnixMicro(), cmd.Level, first.command.number, first.time, first.level)
+	case first.quota != cmd.Quota:
+		w.unsafe("replica %d applied command %d under a quota of %d, and another under %d", p.id, o.number, cmd.Quota, first.quota)
 	case cmd.Local != (o.sender == p):
 		w.unsafe("replica %d is wrong about whether command %d is its own", p.id, o.number)
 	}
@@ -99,7 +107,7 @@ func (w *world) extendOrder(o *operation, cmd replica.Command) {
 	w.judgeTurn(o)
 	w.judgeTimeOf(o, cmd.Time.UnixMicro(), before.time)
 
-	next := place{command: o, time: cmd.Time.UnixMicro(), level: cmd.Level, store: before.store, tree: before.tree}
+	next := place{command: o, time: cmd.Time.UnixMicro(), level: cmd.Level, quota: cmd.Quota, store: before.store, tree: before.tree}
 	o.place = len(w.order.places)
 	if o.tree != nil {
 		o.reply = next.tree.apply(o.tree, cmd.Time.UnixMilli())
@@ -112,7 +120,7 @@ func (w *world) extendOrder(o *operation, cmd replica.Command) {
 	}
 	cmd.Local = true
 	reply := w.order.reference.run(cmd)
-	next.digest = w.order.reference.Digest()
+	next.digest, next.zxid = w.order.reference.Digest(), w.order.registry.Zxid()
 	w.order.places = append(w.order.places, next)
 	w.result.Commands++
 

@@ -26,6 +26,9 @@ const (
 
 const dataDir = "/data"
 
+// roomyQuota is never reached, since the models know no refusal.
+const roomyQuota = 1 << 30
+
 // process is one life of a real replica, and all that it takes from its machine.
 type process struct {
 	*host
@@ -108,6 +111,9 @@ func (h *host) newProcess() *process {
 	}
 	for id := range h.peers.All() {
 		p.config.Peers[int(id)] = w.hosts[id].address
+	}
+	if w.oneIn(3) {
+		p.config.Quota = roomyQuota + w.random.Int64N(roomyQuota)
 	}
 	if h.firstLevel {
 		p.config.MaxLevel = 1

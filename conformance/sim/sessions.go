@@ -5,8 +5,6 @@ import (
 	"slices"
 	"strconv"
 	"time"
-
-	"github.com/scarhw/scarhw/internal/zkdriver"
 )
 
 const (
@@ -17,8 +15,6 @@ const (
 // sessions are ZooKeeper clients of the real fronts, which decide when each expires.
 type sessions struct {
 	visitors []*visitor
-	// registry lists the sessions of the engines that are never restored.
-	registry zkdriver.Front
 	// over stops the fronts, before clocks are made to race.
 	over bool
 }
@@ -34,7 +30,6 @@ type visitor struct {
 }
 
 func (w *world) planSessions() {
-	w.sessions.registry = zkdriver.NewFront(w.order.reference.Machine, 0)
 	for range visitorCount {
 		v := &visitor{silentFrom: min(w.upTo(2*Window), Window)}
 		w.sessions.visitors = append(w.sessions.visitors, v)
@@ -126,7 +121,7 @@ func (w *world) answer(v *visitor, askedAt time.Duration) {
 
 // noteSessions follows each command of a front.
 func (w *world) noteSessions() {
-	held := w.sessions.registry.Sessions()
+	held := w.order.registry.Sessions()
 	for _, v := range w.sessions.visitors {
 		if v.session != 0 && v.endedAt == 0 && !slices.Contains(held, v.session) {
 			v.endedAt = w.now
@@ -147,7 +142,7 @@ func (w *world) judgeExpiry(v *visitor) {
 // demandExpiry is for when every client has fallen silent.
 func (w *world) demandExpiry() bool {
 	expired := !w.Sessions || w.demand("every silent session expires", func() bool {
-		return w.settled() && len(w.sessions.registry.Sessions()) == 0
+		return w.settled() && len(w.order.registry.Sessions()) == 0
 	})
 	w.sessions.over = true
 	return expired

@@ -65,6 +65,8 @@ func (t *Tally) Add(o Tally) {
 type world struct {
 	Schedule
 	traced bool
+	// bulky gives every snapshot ballast.
+	bulky  bool
 	random *rand.Rand
 	now    time.Duration
 	agenda agenda
@@ -96,6 +98,7 @@ func Run(s Schedule, traced bool) Result {
 		// The founders listen before the window, so that it opens with the founding.
 		now: -foundingWait, addresses: map[string]*host{},
 	}
+	w.bulky = w.oneIn(16)
 	w.recorder.Now = func() time.Duration { return w.now }
 	w.order.init()
 	w.votes.init()

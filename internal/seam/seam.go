@@ -45,6 +45,9 @@ type Process interface {
 // NodeStatus is what the protocol knows inside a *replica.Replica. That package sets it.
 var NodeStatus func(replica any) poptob.Status
 
+// QueryByClock is Query of a *store.Engine as a server does it, with its time of day. That package sets it.
+var QueryByClock func(engine any, agreed, clock time.Time, data []byte) (reply string, ok bool)
+
 // Forever is the timeout of an Until that has none.
 const Forever time.Duration = -1
 

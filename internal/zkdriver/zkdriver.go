@@ -35,4 +35,21 @@ type Front interface {
 
 	// Sessions lists in order those that this replica's tree holds.
 	Sessions() []int64
+	// Zxid is that of the tree's last change.
+	Zxid() int64
+	// Watch sets watches again on the connection that holds a session, until leave is called.
+	Watch(token, session int64, watches Watches, watcher Watcher) (leave func(), _ error)
+}
+
+// Watches are the paths that a client watched when it last saw Zxid.
+type Watches struct {
+	Zxid                      int64
+	Data, Existence, Children []string
+}
+
+// Watcher is a connection's client.
+type Watcher interface {
+	// Told is an event. That of a deletion is about both the node and its children.
+	Told(path string, ofNode, ofChildren bool)
+	Dropped()
 }

@@ -90,3 +90,28 @@ func (f *drivenFront) Sessions() (ids []int64) {
 	slices.Sort(ids)
 	return ids
 }
+
+func (f *drivenFront) Zxid() int64 { return f.tree.Stats().Zxid }
+
+func (f *drivenFront) Watch(token, session int64, watches zkdriver.Watches, watcher zkdriver.Watcher) (leave func(), _ error) {
+	client := f.tree.Join(token, drivenSink{watcher})
+	client.Session = session
+	rearm := jute.Rearm{Zxid: watches.Zxid, Paths: [5][]string{watches.Data, watches.Existence, watches.Children}}
+	var w jute.Writer
+	w.Request(&jute.Request{Op: jute.SetWatches, Rearm: &rearm})
+	_, err := f.tree.Query(client, w.Buf, 1)
+	return func() { f.tree.Leave(client) }, err
+}
+
+type drivenSink struct{ watcher zkdriver.Watcher }
+
+func (s drivenSink) Drop() { s.watcher.Dropped() }
+
+func (s drivenSink) Send(frame []byte) {
+	record, _, _, _ := jute.Cut(frame, jute.MaxFrame)
+	r := jute.Reader{Rest: record}
+	if xid, _, _ := r.Int32(), r.Int64(), r.Int32(); xid == jute.EventXid {
+		event, _, path := jute.Event(r.Int32()), r.Int32(), r.Text()
+		s.watcher.Told(path, event != jute.NodeChildrenChanged, event == jute.NodeChildrenChanged || event == jute.NodeDeleted)
+	}
+}
