@@ -129,6 +129,8 @@ const repliesKept = 8
 // replies are those that a host has had, which the network may bring again.
 type replies struct {
 	old, first, latest [wire.Status + 1][]*parcel
+	// A status may answer a status, so echoes of those rest between bursts, or they would breed without end.
+	burstAt time.Duration
 }
 
 func (r *replies) keep(p *parcel) {
@@ -158,6 +160,11 @@ func (p *process) echo(request wire.Kind, from popuc.ID) {
 		return
 	}
 	r := &p.replies
+	if since := p.w.now - r.burstAt; kind == wire.Status && since > 10*leastDelay {
+		r.burstAt = p.w.now
+	} else if kind == wire.Status && since >= leastDelay {
+		return
+	}
 	for _, reply := range slices.Concat(r.old[kind], r.first[kind], r.latest[kind]) {
 		if reply.sender.id == from && (kind != wire.Status || p.w.oneIn(4)) {
 			p.w.agenda.push(event{at: p.w.now + leastDelay, process: p, parcel: reply})
