@@ -292,6 +292,26 @@ func TestFramesGoByTCPWhenOnlySomeDatagramsAreLost(t *testing.T) {
 	}
 }
 
+func TestDatagramsThatArrivedTwiceHideNoLaterLoss(t *testing.T) {
+	if !isolated(t) {
+		return
+	}
+	filter(t, "")
+	members := startCluster(t, 2, ownHosts)
+	members[0].awaitDatagrams()
+	members[1].awaitDatagrams()
+	filter(t, "}\nchain out {\ntype filter hook output priority 0\nmeta l4proto udp meta mark 0 meta mark set 1 dup to ip daddr")
+	for range 500 {
+		members[0].put("k=v")
+	}
+	filter(t, "meta l4proto udp meta length > 1000 drop")
+	ctx, cancel := context.WithTimeout(t.Context(), 10*time.Second)
+	defer cancel()
+	_, err := members[0].Propose(ctx, []byte("k:"+strings.Repeat("v", 1100)))
+	must(t, err)
+	members[1].expect("k", strings.Repeat("v", 1100))
+}
+
 func TestAReplicaThatHearsAllAndDecidesNothingIsNotReady(t *testing.T) {
 	if !isolated(t) {
 		return

@@ -121,13 +121,15 @@ func (t *Transport) flushDatagrams() {
 	if d.out.count == 0 {
 		return
 	}
+	for _, s := range d.senders[:d.out.count] {
+		s.counting.flushing.store(s.counting.passed)
+	}
 	d.sent = 0
 	_ = d.raw.Control(d.send) // fails only once closed
 	t.Counts.DatagramsSent.Add(uint64(d.sent))
 	t.Counts.Dropped.Add(uint64(d.out.count - d.sent))
 	for _, s := range d.senders[:d.out.count] {
-		s.counting.flushed[0].Store(s.counting.passed[0])
-		s.counting.flushed[1].Store(s.counting.passed[1])
+		s.counting.flushed.store(s.counting.passed)
 	}
 	clear(d.senders[:d.out.count])
 	d.out.count = 0

@@ -10,7 +10,7 @@ func TestOnlyALossThatLastsEndsInTCPAndEachFallbackIsLonger(t *testing.T) {
 	use, now := true, time.Unix(1e9, 0)
 	answer := func(statuses, others int64) bool {
 		now = now.Add(countEvery)
-		use = v.judge(tally{statuses, others}, use, now)
+		use = v.judge(tally{statuses, others}, tally{1, 2}, use, now)
 		return use
 	}
 	if !answer(1, 0) || !answer(0, 3) || !answer(-1, -2) || !answer(0, 0) {
@@ -34,5 +34,29 @@ func TestOnlyALossThatLastsEndsInTCPAndEachFallbackIsLonger(t *testing.T) {
 		if answer(1, probesLost) {
 			t.Fatal("datagrams are in use while statuses or probes get lost")
 		}
+	}
+}
+
+func TestASurplusOfDatagramsEndsInTCPAndHidesNoLaterLoss(t *testing.T) {
+	var v lossVerdict
+	use, now := true, time.Unix(1e9, 0)
+	answer := func(missing, later int64) bool {
+		now = now.Add(countEvery)
+		use = v.judge(tally{0, missing}, tally{0, later}, use, now)
+		return use
+	}
+	if !answer(-40, 40) || !answer(-40, 50) || !answer(0, 0) || !answer(0, 0) {
+		t.Fatal("datagrams that overtook a count were taken for repeated ones")
+	}
+	for surplus := int64(1); surplus <= 500; surplus++ {
+		if answer(-surplus, 0) {
+			t.Fatal("datagrams are in use while they arrive twice")
+		}
+	}
+	if !answer(-500, 0) {
+		t.Fatal("datagrams are not used again once they arrive once")
+	}
+	if !answer(-499, 0) || answer(-499, 0) {
+		t.Fatal("a loss after the surplus did not end in TCP at the second answer")
 	}
 }
