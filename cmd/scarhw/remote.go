@@ -70,7 +70,7 @@ func withClient(flags *flag.FlagSet, run remoteFunc) runFunc {
 	}
 }
 
-// advise adds the flag that may be missing to an error.
+// advise adds the likely remedy to an error.
 func (r *remote) advise(err error) error {
 	_, broken := errors.AsType[*net.OpError](err)
 	switch {
@@ -79,6 +79,11 @@ func (r *remote) advise(err error) error {
 		return fmt.Errorf("%s needs a password: give --password-file, --password or SCARHW_PASSWORD", r.address)
 	case strings.Contains(err.Error(), "NOPERM"):
 		return fmt.Errorf("%s keeps this for admins: give --admin-password-file, --admin-password or SCARHW_ADMIN_PASSWORD", r.address)
+	case strings.HasPrefix(err.Error(), "ERR SCARHW takes "):
+		// The request was well formed, so this list of what the server takes shows its age.
+		return fmt.Errorf("%s runs a release that is too old for this command: upgrade every replica first", r.address)
+	case strings.HasPrefix(err.Error(), "WRONGPASS") && r.adminPassword != "":
+		return fmt.Errorf("%s refused the admin's password: it is wrong, or the replica has none, or runs a release that is too old for one (%w)", r.address, err)
 	case r.access.TLS == nil && (broken || errors.Is(err, io.EOF)):
 		return fmt.Errorf("%s did not answer (%w); check that it is a client port, and give --tls if it has TLS", r.address, err)
 	}

@@ -201,6 +201,21 @@ func expectNothingSetAside(t *testing.T, replicas []*local.Replica) {
 	}
 }
 
+func TestANewCommandSaysThatTheServerIsTooOld(t *testing.T) {
+	t.Parallel()
+	c, r := layOut(t, 1, localtest.Releases[0].Binary(t), local.Options{})
+	must(t, c.Start(t.Context()))
+	for _, command := range []string{
+		"member add --observer 2=127.0.0.1:7002", "member update 1=127.0.0.1:7001", "member promote 1", "member demote 1",
+		"clock reset", "member list --admin-password secret",
+	} {
+		printed, status := execute(t, nil, localtest.Binary(t), append(strings.Fields(command), "--addr", r[0].Listen)...)
+		if status != 2 || !strings.Contains(printed, "too old") {
+			t.Errorf("%s ended with status %d:\n%s", command, status, printed)
+		}
+	}
+}
+
 func TestAMemberThatIsDownOrOldHoldsTheLevel(t *testing.T) {
 	t.Parallel()
 	forEachRelease(t, func(t *testing.T, release localtest.Release) {
