@@ -228,6 +228,8 @@ func TestAReplicaThatDivergesStopsServingStillVotesAndIsRepairedByARestart(t *te
 	mustMatch(t, members[2].Read(context.Background(), func(time.Time) { t.Error("a read ran") }), replica.ErrDiverged)
 	members[2].awaitLog("serving no more")
 	must(t, members[0].Err())
+	await(t, "the others to show it", func() bool { return errors.Is(members[0].Status().Members[2].Doubt, replica.ErrDiverged) })
+	must(t, members[0].Status().Members[1].Doubt)
 
 	members[1].stop()
 	members[0].put("k=2")

@@ -68,6 +68,8 @@ type Member struct {
 	Refused string
 	// Level is the highest feature level that it agrees to, or 0 if it has not been heard.
 	Level int
+	// Doubt is [ErrForked], [ErrRolledBack] or [ErrDiverged] if the member said so when it was last heard.
+	Doubt error
 }
 
 // Counters are totals since Open.
@@ -118,7 +120,12 @@ func (r *Replica) Status() Status {
 	for _, m := range node.Members {
 		member := Member{
 			ID: int(m.ID), Address: r.addressOf(m), Voting: m.Voting, Observer: m.Observer, Up: m.InReach, Suspected: m.Suspected,
-			Lagging: m.Instance < g.due.Load(), Instance: m.Instance, Silence: m.Silence, Level: int(m.Level),
+			Instance: m.Instance, Silence: m.Silence, Level: int(m.Level), Doubt: m.Halted,
+		}
+		// A replica that has halted is on no history with the others, and follows nobody's progress.
+		member.Lagging = m.Instance < g.due.Load() && m.Halted == nil && node.Halted == nil
+		if m.Diverged {
+			member.Doubt = ErrDiverged
 		}
 		if refusal := r.net.Refusal(m.ID); refusal != nil {
 			member.Refused = refusal.Reason

@@ -84,12 +84,18 @@ func describeMembers(members []admin.Member) string {
 			state = fmt.Sprintf("refused: %q", m.Refused)
 		case !m.Up:
 			state = fmt.Sprint("down, silent for ", time.Duration(m.SilenceSeconds)*time.Second)
+		case m.Doubt != "":
+			state = string(m.Doubt)
 		case m.Lagging:
 			state = "lagging"
 		case m.Suspected:
 			state = "suspected"
 		}
-		rows = append(rows, []any{m.ID, m.Address, votes, state, m.Lag})
+		var lag any = m.Lag
+		if m.Doubt == admin.Forked || m.Doubt == admin.RolledBack {
+			lag = "-"
+		}
+		rows = append(rows, []any{m.ID, m.Address, votes, state, lag})
 	}
 	return columns(rows)
 }

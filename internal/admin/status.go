@@ -88,6 +88,8 @@ type Member struct {
 	Lagging   bool   `json:"lagging"`
 	// Level is the highest feature level that it agrees to, or 0 if it has not been heard.
 	Level int `json:"level"`
+	// Doubt is Forked, RolledBack or Diverged if it said so when it was last heard.
+	Doubt State `json:"doubt,omitempty"`
 	// Refused is why the last handshake with it was refused, if it was.
 	Refused string `json:"refused,omitempty"`
 	// Lag is how many instances it was behind when last heard, SilenceSeconds ago.

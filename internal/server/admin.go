@@ -86,11 +86,13 @@ func (s *server) status() admin.Status {
 	for _, m := range r.Members {
 		status.Members = append(status.Members, admin.Member{
 			ID: m.ID, Address: m.Address, Voting: m.Voting, Observer: m.Observer, Up: m.Up, Suspected: m.Suspected, Lagging: m.Lagging,
-			Level: m.Level, Refused: m.Refused, Lag: lagOf(r, m), SilenceSeconds: m.Silence.Seconds(),
+			Level: m.Level, Doubt: doubts[m.Doubt], Refused: m.Refused, Lag: lagOf(r, m), SilenceSeconds: m.Silence.Seconds(),
 		})
 	}
 	return status
 }
+
+var doubts = map[error]admin.State{replica.ErrForked: admin.Forked, replica.ErrRolledBack: admin.RolledBack, replica.ErrDiverged: admin.Diverged}
 
 // lagOf is how far a member was last seen behind the furthest.
 func lagOf(r replica.Status, m replica.Member) uint64 {

@@ -6,6 +6,7 @@ import (
 	"net/http"
 	"os"
 	"path/filepath"
+	"regexp"
 	"slices"
 	"strings"
 	"testing"
@@ -44,6 +45,23 @@ func expectRefusal(t *testing.T, r *local.Replica, state admin.State) {
 	awaitPage(t, web, "http://"+r.HTTP+"/readyz", http.StatusServiceUnavailable, "")
 }
 
+// expectDoubt requires that a replica shows the state of its doubtful members, and calls none of them lagging.
+func expectDoubt(t *testing.T, asked *local.Replica, doubt admin.State, doubtful ...*local.Replica) {
+	t.Helper()
+	for _, each := range doubtful {
+		row := regexp.MustCompile(fmt.Sprintf(`(?m)^%d .* %s +-$`, each.ID, doubt))
+		must(t, local.Await(t.Context(), []*local.Replica{asked}, func() error {
+			if printed := ask(t, asked, 1, "status"); !row.MatchString(printed) {
+				return fmt.Errorf("%v is not shown as %s in:\n%s", each, doubt, printed)
+			}
+			return nil
+		}))
+		if member, _ := awaitStatus(t, asked, func(admin.Status) bool { return true }).Member(each.ID); member.Lagging {
+			t.Errorf("%v calls %v lagging", asked, each)
+		}
+	}
+}
+
 func TestAWitnessStopsAReplicaThatWasRolledBack(t *testing.T) {
 	for name, restarted := range map[string]bool{"in reach": false, "restarted": true} {
 		t.Run(name, func(t *testing.T) {
@@ -58,6 +76,7 @@ func TestAWitnessStopsAReplicaThatWasRolledBack(t *testing.T) {
 			expectRefusal(t, r[2], admin.RolledBack)
 			// Its vote does not count, so the witness has no quorum until replica 2 is back.
 			awaitState(t, r[0], admin.NoQuorum)
+			expectDoubt(t, r[0], admin.RolledBack, r[2])
 			startEach(t, r[1])
 			must(t, local.Serving(t.Context(), r[:2]...))
 			expect(t, r[1], "v49", "GET", "k")
@@ -85,6 +104,7 @@ func expectForkKept(t *testing.T, r []*local.Replica) {
 	t.Helper()
 	for _, each := range r {
 		expectRefusal(t, each, admin.Forked)
+		expectDoubt(t, each, admin.Forked, r...)
 	}
 	stopEach(t, r...)
 	startEach(t, r[1:]...)

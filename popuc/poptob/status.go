@@ -36,6 +36,9 @@ type Member struct {
 	Silence  time.Duration
 	// Level is the highest feature level that it agrees to, or 0 if it has not been heard.
 	Level Level
+	// Halted is ErrForked or ErrRolledBack if it last said so, and Diverged that it doubts its state for another cause.
+	Halted   error
+	Diverged bool
 }
 
 // Status is a node's view of the cluster, as of its last input.
@@ -95,6 +98,14 @@ func (n *Node) Status() Status {
 		m := Member{
 			ID: id, Address: l.seats[id].address, Incarnation: l.seats[id].incarnation,
 			Voting: n.voting, InReach: true, Instance: l.instance, Level: n.wordOf(id).willing,
+		}
+		switch flags := n.wordOf(id).flags; {
+		case flags&wordForked != 0:
+			m.Halted = ErrForked
+		case flags&wordRolledBack != 0:
+			m.Halted = ErrRolledBack
+		case flags&wordDiverged != 0:
+			m.Diverged = true
 		}
 		if l.observers.Has(id) {
 			m.Observer, m.Observing, m.Incarnation = true, l.holds(id, n.wordOf(id).incarnation) && !n.lostDisk(id), vacant
