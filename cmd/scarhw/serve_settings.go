@@ -53,7 +53,7 @@ func defineServeFlags(flags *flag.FlagSet) *server.Config {
 
 	flags.Var(&c.Quota, "quota", "the most data that this replica can hold, as a `SIZE`; the least of the members' holds for all (default: about a quarter of its memory limit)")
 	flags.Var(&c.MaxValue, "max-value", "the largest key or value, a `SIZE` from 1KiB to 24MiB")
-	flags.Var(&c.MaxRequest, "max-request", "the largest request or transaction, a `SIZE` up to 48MiB (default 16MiB, or twice --max-value if that is more; less with little memory)")
+	flags.Var(&c.MaxRequest, "max-request", "the largest request or transaction, a `SIZE` up to 48MiB; if it is not set, a sixteenth of the memory bounds them too (default 16MiB, or twice --max-value if that is more)")
 	flags.IntVar(&c.MaxConnections, "max-connections", 10_000, "the most client connections on each port; fewer if the limit on open files is too low")
 	flags.Var(&c.SnapshotAfter, "snapshot-after", "compact the log once it is past this `SIZE`, and larger than the last snapshot")
 	flags.DurationVar(&c.RequestTimeout, "request-timeout", 2500*time.Millisecond, "how long a request waits for a quorum before it gets an error; keep it below the clients' own timeout, at which they may send again")

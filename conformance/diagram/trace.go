@@ -109,7 +109,7 @@ func (c *collector) add(e *trace.Event, file string, line int) {
 	if e.Kind != trace.Halt || e.Instance > 0 {
 		at.instance = e.Instance
 	}
-	if at.instance == 0 {
+	if at.instance == 0 && e.Kind != trace.Start {
 		at.cluster = ""
 	} else if e.Kind == trace.Install {
 		at.cluster = e.Cluster
