@@ -72,7 +72,9 @@ type counting struct {
 	// doubted is set while some of it may be lost.
 	asked               atomic.Pointer[tally]
 	unanswered, doubted atomic.Bool
-	verdict             lossVerdict
+	// open is set by the first answer. Until then the peer may have no session to count datagrams in.
+	open    atomic.Bool
+	verdict lossVerdict
 }
 
 // lossVerdict decides between datagrams and TCP. It belongs to the session's reader.
@@ -111,6 +113,9 @@ func (v *lossVerdict) doubts() bool { return v.missing[0] > v.lost[0] || v.missi
 
 func (s *session) counts() bool { return s.udp.IsValid() && s.peer.Speaks > 1 }
 
+// mayProbe is false while a datagram could outrun the handshake, and so be taken for lost.
+func (s *session) mayProbe() bool { return !s.counts() || s.counting.open.Load() }
+
 // askCount is quiet while only statuses are sent, unless the session's ping is due as well.
 func (s *session) askCount(pinged bool) {
 	c := &s.counting
@@ -144,6 +149,7 @@ func (t *Transport) onCount(s *session, count tally) {
 	use := c.verdict.judge(count, c.flushing.load().minus(*asked), inUse, time.Now()) && asked[1] > 0
 	c.doubted.Store(c.verdict.doubts())
 	c.unanswered.Store(false)
+	c.open.Store(true)
 	s.datagramsArrive.Store(use)
 	if inUse && !use {
 		t.config.Log.Note(slog.LevelWarn, "some datagrams do not reach a peer exactly once; using TCP until they do", "peer", int(s.peer.ID), "at_least", c.verdict.fallback)

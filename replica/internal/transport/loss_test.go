@@ -3,6 +3,9 @@ package transport
 import (
 	"testing"
 	"time"
+
+	"github.com/scarhw/scarhw/popuc"
+	"github.com/scarhw/scarhw/popuc/wire"
 )
 
 func TestOnlyALossThatLastsEndsInTCPAndEachFallbackIsLonger(t *testing.T) {
@@ -58,5 +61,21 @@ func TestASurplusOfDatagramsEndsInTCPAndHidesNoLaterLoss(t *testing.T) {
 	}
 	if !answer(-499, 0) || answer(-499, 0) {
 		t.Fatal("a loss after the surplus did not end in TCP at the second answer")
+	}
+}
+
+func TestProbesAreOfTheLargestSizeAndWaitForThePeersFirstAnswer(t *testing.T) {
+	one, two := pair(t, func(c *Config) { c.Ping = time.Hour })
+	one.Send(popuc.SetOf(2), status(100), false)
+	if one.udp.out.count != 0 {
+		t.Fatal("a datagram was sent before the peer was known to count it")
+	}
+	await(t, func() bool {
+		two.Drain(func([]byte) {})
+		return one.peers[2].session().mayProbe()
+	})
+	one.Send(popuc.SetOf(2), status(100), false)
+	if out := &one.udp.out; out.count != 2 || out.sizes[1] != wire.MaxDatagram {
+		t.Fatalf("a status went with datagrams of %v bytes", out.sizes[:out.count])
 	}
 }

@@ -66,6 +66,9 @@ func (t *Transport) runSession(l *link, dialled bool) error {
 	if t.udp != nil && l.peer.UDPPort != 0 {
 		s.setUpDatagrams()
 	}
+	if dialled && s.counts() {
+		s.askCount(true)
+	}
 	slot := &t.peers[l.peer.ID].accepted
 	if dialled {
 		slot = &t.peers[l.peer.ID].dialled

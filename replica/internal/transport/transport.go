@@ -197,13 +197,14 @@ func (t *Transport) Send(to popuc.Set, frame []byte, bulk bool) {
 		if !bulk && s.fitsDatagram(frame) {
 			// While datagrams are not seen to arrive, statuses go both ways to find out.
 			arriving := s.datagramsArrive.Load()
-			if arriving || wire.Kind(frame[kindAt]) == wire.Status {
+			probing := !arriving && wire.Kind(frame[kindAt]) == wire.Status && s.mayProbe()
+			if arriving || probing {
 				t.queueDatagram(s, frame)
 			}
 			if arriving {
 				continue
 			}
-			if wire.Kind(frame[kindAt]) == wire.Status && s.counts() {
+			if probing && s.counts() {
 				t.queueProbe(s)
 			}
 		}
