@@ -203,12 +203,8 @@ func (r *Replica) problem(s poptob.Status) error {
 }
 
 func (r *Replica) whyNoQuorum(s poptob.Status) error {
-	var missing []int
 	var refused string
 	for _, m := range s.Members {
-		if !m.InReach && !m.Observer || !m.Voting && m.Incarnation != 0 {
-			missing = append(missing, int(m.ID))
-		}
 		switch refusal := r.net.Refusal(m.ID); {
 		case refusal == nil:
 		case int(refusal.Outsider) == r.config.ID:
@@ -220,7 +216,17 @@ func (r *Replica) whyNoQuorum(s poptob.Status) error {
 	if s.Cluster == 0 {
 		return fmt.Errorf("%w: this replica has no state, and %s%s", ErrNoQuorum, r.whyEmpty(s), refused)
 	}
-	return fmt.Errorf("%w: replicas %v are silent or have lost their state%s", ErrNoQuorum, missing, refused)
+	return fmt.Errorf("%w: replicas %v are silent or have lost their state%s", ErrNoQuorum, missingFromQuorum(s), refused)
+}
+
+// missingFromQuorum includes founders that are heard, but have yet to copy the first state.
+func missingFromQuorum(s poptob.Status) (missing []int) {
+	for _, m := range s.Members {
+		if !m.InReach && !m.Observer || (!m.Voting || m.Instance == 0) && m.Incarnation != 0 {
+			missing = append(missing, int(m.ID))
+		}
+	}
+	return missing
 }
 
 func (r *Replica) view() transport.View {
