@@ -149,8 +149,8 @@ func (t *Transport) onCount(s *session, count tally) {
 	use := c.verdict.judge(count, c.flushing.load().minus(*asked), inUse, time.Now()) && asked[1] > 0
 	c.doubted.Store(c.verdict.doubts())
 	c.unanswered.Store(false)
-	c.open.Store(true)
 	s.datagramsArrive.Store(use)
+	c.open.Store(true)
 	if inUse && !use {
 		t.config.Log.Note(slog.LevelWarn, "some datagrams do not reach a peer exactly once; using TCP until they do", "peer", int(s.peer.ID), "at_least", c.verdict.fallback)
 	}

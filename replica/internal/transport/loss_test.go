@@ -70,10 +70,7 @@ func TestProbesAreOfTheLargestSizeAndWaitForThePeersFirstAnswer(t *testing.T) {
 	if one.udp.out.count != 0 {
 		t.Fatal("a datagram was sent before the peer was known to count it")
 	}
-	await(t, func() bool {
-		two.Drain(func([]byte) {})
-		return one.peers[2].session().mayProbe()
-	})
+	awaitFirstAnswer(t, one, two)
 	one.Send(popuc.SetOf(2), status(100), false)
 	if out := &one.udp.out; out.count != 2 || out.sizes[1] != wire.MaxDatagram {
 		t.Fatalf("a status went with datagrams of %v bytes", out.sizes[:out.count])

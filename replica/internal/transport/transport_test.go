@@ -51,12 +51,21 @@ func await(t *testing.T, holds func() bool) {
 	}
 }
 
+func awaitFirstAnswer(t *testing.T, one, two *Transport) {
+	t.Helper()
+	await(t, func() bool {
+		two.Drain(func([]byte) {})
+		return one.peers[2].session().mayProbe()
+	})
+}
+
 func status(size int) []byte {
 	return wire.Append(nil, &wire.Frame{Kind: wire.Status, From: 1, Body: make([]byte, size)}, nil)
 }
 
 func TestAFrameCostsNoAllocation(t *testing.T) {
 	one, two := pair(t, func(c *Config) { c.Ping = time.Hour })
+	awaitFirstAnswer(t, one, two)
 	one.peers[2].session().datagramsArrive.Store(true)
 	for name, frame := range map[string][]byte{"UDP": status(100), "TCP": status(10_000)} {
 		received := 0
