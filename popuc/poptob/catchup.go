@@ -12,7 +12,7 @@ import (
 // One reply to a fetch stops at either bound.
 const (
 	fetchFrames = 512
-	fetchBytes  = 2 << 20
+	fetchBytes  = 4 << 20
 )
 
 // lag is how this node gets decisions that it missed.
@@ -23,6 +23,9 @@ type lag struct {
 	source   popuc.ID
 	fetching bool
 	deadline time.Duration
+	// served is set once the source has sent a whole reply. It is then asked again,
+	// since another may have compacted its log, and finding that out costs a round trip.
+	served bool
 	// unanswered is set when a fetch for this instance has timed out.
 	unanswered   bool
 	transferring bool
@@ -70,7 +73,10 @@ func (n *Node) catchUp() {
 		n.transferFrom(after(g.gone, g.source))
 		return
 	}
-	g.source, g.fetching, g.deadline = after(ahead, g.source), true, n.now.Elapsed+2*n.patience()
+	if !g.served || !ahead.Has(g.source) {
+		g.source = after(ahead, g.source)
+	}
+	g.fetching, g.served, g.deadline = true, false, n.now.Elapsed+2*n.patience()
 	n.wakeAt(g.deadline)
 	f := n.frame(wire.Fetch)
 	n.send(popuc.SetOf(g.source), &f)
@@ -85,6 +91,19 @@ func (n *Node) peersAhead() (ahead popuc.Set) {
 		}
 	}
 	return ahead
+}
+
+// farBehind is the suspected replicas that lack more than one reply to a fetch can hold. They could not
+// use the present instance's frames, which are several times its decision and would crowd those replies out.
+func (n *Node) farBehind() (far popuc.Set) {
+	h := &n.history
+	for id := range n.detector.absent.All() {
+		missed := n.ledger.instance - min(n.peers[id].position, n.ledger.instance)
+		if missed > spareDecisions && missed*uint64(h.size) > fetchBytes*uint64(h.len()) {
+			far = far.With(id)
+		}
+	}
+	return far
 }
 
 // onPast answers a replica that is stuck in an instance which this one has left.
@@ -137,7 +156,8 @@ func (n *Node) onDecided(f *wire.Frame) {
 
 func (n *Node) noteFetchReply(f *wire.Frame) {
 	if g := &n.lag; g.fetching && f.From == g.source {
-		g.fetching, g.deadline = f.Flags&wire.FlagLast == 0, n.now.Elapsed+2*n.patience()
+		g.served = f.Flags&wire.FlagLast != 0
+		g.fetching, g.deadline = !g.served, n.now.Elapsed+2*n.patience()
 	}
 }
 

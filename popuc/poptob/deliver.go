@@ -13,7 +13,7 @@ func (n *Node) decide(values, untold popuc.Set) {
 	assert(values.Within(n.values.Known()) && values.Within(n.ledger.voters), "a decision holds the bytes of voters' proposals")
 	n.storeDecision(values)
 	decision := n.remember(values)
-	untold = n.reachable(untold.Union(n.fed(values)).Without(n.config.ID))
+	untold = n.reachable(untold.Union(n.fed(values)).Without(n.config.ID)).Minus(n.farBehind())
 	for id := range untold.All() {
 		if n.lostDisk(id) {
 			untold = untold.Without(id) // it has made no pledge, and could misread a raise

@@ -192,7 +192,7 @@ func (n *Node) sendRound(m popuc.Message, to popuc.Set) {
 	if m.Round == 1 || wire.SizeWith(m.Values, n.values) <= inlineLimit {
 		f.Carried = m.Values
 	}
-	n.send(to, &f)
+	n.send(to.Minus(n.farBehind()), &f)
 }
 
 // inlineLimit leaves room in a datagram for a transport's own header and seal.
