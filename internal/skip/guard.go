@@ -10,9 +10,11 @@ import (
 )
 
 // Machine must have a digest of its whole state, by which a replica that ran a command is told from one that did not.
+// A replica sees no method of a guarded machine but these.
 type Machine interface {
 	replica.StateMachine
 	replica.Digester
+	replica.Triager
 }
 
 // Guard passes over the listed commands of a state machine in this process, and names one that makes it panic.

@@ -60,6 +60,15 @@ func TestAPanicNamesItsCommandAndOnlyThatIsPassedOver(t *testing.T) {
 	}
 }
 
+func (*brittle) Triage([]byte) replica.Urgency { return replica.Vital }
+
+func TestAGuardedMachineStillSaysWhatAFullDiskMustTake(t *testing.T) {
+	triager, ok := any(Guard{Machine: new(brittle)}).(replica.Triager)
+	if !ok || triager.Triage(nil) != replica.Vital {
+		t.Error("the guard hides the machine's triage")
+	}
+}
+
 func TestAMistypedNameIsRefused(t *testing.T) {
 	for _, text := range []string{"", "12", "12-abc", "12-0123456789abcdef/x", "x-0123456789abcdef"} {
 		if _, err := Parse(text); err == nil {
