@@ -77,6 +77,23 @@ func TestATransactionAtTheQuotaRunsWholeOrNotAtAll(t *testing.T) {
 	}
 }
 
+func TestAShortCommandCannotMakeMoreThanThereIsRoomFor(t *testing.T) {
+	const size = 1 << 20
+	for _, line := range []string{
+		"COPY big new", "COPY fat new", "BITOP NOT new big", "SETRANGE new 1048575 x", "SETBIT new 8388607 1", "BITFIELD new SET u8 #1048575 1",
+	} {
+		e := New()
+		applyBounded(e, 0, batchOf(false, "SETRANGE big 1048575 x", "HSET fat f "+strings.Repeat("x", size)))
+		used := e.Used()
+		if got := applyBounded(e, used+size/2, batchOf(false, line)).String(); !strings.Contains(got, "OOM") || e.Used() != used {
+			t.Errorf("with too little room, %s gave %q and added %d bytes", line, got, e.Used()-used)
+		}
+		if got := applyBounded(e, used+2*size, batchOf(false, line)).String(); e.Used() < used+size {
+			t.Errorf("with room, %s gave %q and added %d bytes", line, got, e.Used()-used)
+		}
+	}
+}
+
 func TestALargeKeyCostsEachTimeItIsNamed(t *testing.T) {
 	e := New()
 	applyBounded(e, 0, batchOf(false, "SETRANGE big 8388607 x", "SETRANGE text 4095 x", "HSET fat f "+strings.Repeat("x", 8<<20)))
