@@ -66,7 +66,14 @@ func status(size int) []byte {
 func TestAFrameCostsNoAllocation(t *testing.T) {
 	one, two := pair(t, func(c *Config) { c.Ping = time.Hour })
 	awaitFirstAnswer(t, one, two)
-	one.peers[2].session().datagramsArrive.Store(true)
+	// A flag that was merely set would be cleared by the next count, if no probe had gone before.
+	one.Send(popuc.SetOf(2), status(100), false)
+	one.Flush()
+	drained := 0
+	await(t, func() bool {
+		two.Drain(func([]byte) { drained++ })
+		return drained == 2 && one.peers[2].session().datagramsArrive.Load()
+	})
 	for name, frame := range map[string][]byte{"UDP": status(100), "TCP": status(10_000)} {
 		received := 0
 		receive := func([]byte) { received++ }
