@@ -211,9 +211,12 @@ func (s *server) watch(ctx context.Context) error {
 			continue
 		}
 		told, toldAt = string(status.State), time.Now()
-		if status.Problem == "" {
+		switch {
+		case status.Problem == "":
 			s.log.Info("serving", "cluster", status.Cluster, "instance", status.Instance)
-		} else {
+		case s.replica.Status().Serves():
+			s.log.Warn("serving only reads and deletes", "state", told, "reason", status.Problem)
+		default:
 			s.log.Warn("not serving", "state", told, "reason", status.Problem)
 		}
 	}
