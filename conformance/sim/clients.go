@@ -21,9 +21,10 @@ const openPerKey = 5
 type clients struct {
 	operations []*operation
 	// key is the counter that clients use now, and open their operations on it with no known outcome.
-	key   int
-	open  []*operation
-	watch *watch
+	key          int
+	open         []*operation
+	watch        *watch
+	roamingWatch *roamingWatch
 }
 
 // outcome is what a caller was told.
@@ -45,8 +46,9 @@ type operation struct {
 	data        []byte
 	padding     int
 
-	batch batch
-	tree  *treeCommand
+	batch   batch
+	tree    *treeCommand
+	roaming *roamingBatch
 	// fromFront is set for a command of a real ZooKeeper front, of which the model knows nothing.
 	fromFront bool
 	counts    bool
@@ -136,6 +138,8 @@ func (p *process) newCommand() *operation {
 		o.call = w.recorder.Invoke(o.number, history.Incr(strconv.Itoa(o.key), o.amount()))
 	case !w.Sessions && w.random.IntN(5) < 2:
 		o.tree = w.drawTreeCommand()
+	case w.roams:
+		o.roaming = w.drawRoamingBatch()
 	default:
 		o.batch = w.drawBatch()
 	}
@@ -143,9 +147,12 @@ func (p *process) newCommand() *operation {
 	if !w.Cramped && w.oneIn(12) {
 		o.padding = 1500
 	}
-	if o.tree != nil {
+	switch {
+	case o.tree != nil:
 		o.setData(o.tree.encode())
-	} else {
+	case o.roaming != nil:
+		o.setData(o.roaming.encode())
+	default:
 		o.setData(o.batch.encode())
 	}
 	return o

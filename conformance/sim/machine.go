@@ -72,7 +72,7 @@ func (m *machine) Apply(cmd replica.Command) any {
 	}
 	cmd.Data = o.payload(cmd.Data)
 	m.judgeDelivery(o, cmd)
-	reply := m.run(cmd)
+	reply := m.run(o.asRun(cmd))
 	m.applied, m.chain = m.applied+1, w.order.link(m.chain, o)
 	if cmd.Local {
 		o.after = m.position
@@ -80,6 +80,14 @@ func (m *machine) Apply(cmd replica.Command) any {
 	m.judgeDigest()
 	m.judgeWatcher()
 	return reply
+}
+
+// asRun is the command as the engines get it.
+func (o *operation) asRun(cmd replica.Command) replica.Command {
+	if o.roaming != nil && o.roaming.tight {
+		cmd.Quota = 1
+	}
+	return cmd
 }
 
 func (m *machine) judgeDigest() {

@@ -115,29 +115,45 @@ func (r request) words() []string {
 	return []string{r.name, key}
 }
 
-// encode writes the first format of a batch, which every release reads.
 func (b batch) encode() []byte {
-	const version, transaction, limit = 1, 2, 1 << 20
-	appendText := func(data []byte, text string) []byte {
-		return append(binary.AppendUvarint(data, uint64(len(text))), text...)
-	}
-	data := append(make([]byte, 0, 64), version, 0)
-	data = binary.AppendUvarint(binary.AppendUvarint(data, limit), limit)
+	data := batchHeader(b.watching != nil)
 	if b.watching != nil {
-		data[1] = transaction
-		data = binary.AppendUvarint(appendText(append(data, 0, storeDB), keyName(b.watching.key)), b.watching.revision)
+		data = appendWatch(data, storeDB, keyName(b.watching.key), b.watching.revision)
 	}
 	for _, r := range b.requests {
-		words, db := r.words(), byte(storeDB)
+		db := storeDB
 		if r.name == "incrby" {
 			db = counterDB
 		}
-		data = append(data, byte(len(words)), db)
-		for _, word := range words {
-			data = appendText(data, word)
-		}
+		data = appendRequest(data, db, r.words()...)
 	}
 	return data
+}
+
+// batchHeader begins the first format of a batch, which every release reads.
+func batchHeader(atomic bool) []byte {
+	const version, transaction, limit = 1, 2, 1 << 20
+	data := append(make([]byte, 0, 64), version, 0)
+	if atomic {
+		data[1] = transaction
+	}
+	return binary.AppendUvarint(binary.AppendUvarint(data, limit), limit)
+}
+
+func appendWatch(data []byte, db int, key string, revision uint64) []byte {
+	return binary.AppendUvarint(appendText(append(data, 0, byte(db)), key), revision)
+}
+
+func appendRequest(data []byte, db int, words ...string) []byte {
+	data = append(data, byte(len(words)), byte(db))
+	for _, word := range words {
+		data = appendText(data, word)
+	}
+	return data
+}
+
+func appendText(data []byte, text string) []byte {
+	return append(binary.AppendUvarint(data, uint64(len(text))), text...)
 }
 
 // apply runs a batch at a time in milliseconds, and returns its replies.

@@ -10,6 +10,7 @@ import (
 	"github.com/scarhw/scarhw/internal/zkdriver"
 	"github.com/scarhw/scarhw/popuc"
 	"github.com/scarhw/scarhw/replica"
+	"github.com/scarhw/scarhw/store"
 )
 
 // order sees every delivery, and holds the one order that they must all follow.
@@ -18,6 +19,8 @@ type order struct {
 	places []place
 	// reference applies each command once, and is never restored.
 	reference engines
+	// spared is as the reference's Redis engine, in a roaming run.
+	spared *store.Engine
 	// registry looks into the reference's tree.
 	registry zkdriver.Front
 	counters map[int]int64
@@ -119,19 +122,26 @@ func (w *world) extendOrder(o *operation, cmd replica.Command) {
 		o.reply = integerReply(w.order.counters[o.key])
 	}
 	cmd.Local = true
-	reply := w.order.reference.run(cmd)
+	var reply string
+	if w.roams {
+		reply = w.roam(o, o.asRun(cmd))
+	} else {
+		reply = w.order.reference.run(cmd)
+	}
 	next.digest, next.zxid = w.order.reference.Digest(), w.order.registry.Zxid()
 	w.order.places = append(w.order.places, next)
 	w.result.Commands++
 
-	if o.fromFront {
+	if o.fromFront || o.roaming != nil {
 		o.reply = reply
+	}
+	if o.fromFront {
 		w.noteSessions()
 	}
 	if reply != o.reply {
 		w.violate("the engines answer command %d, %q, with %q, and the model with %q", o.number, cmd.Data, reply, o.reply)
 	}
-	if changed := o.counts || o.tree != nil || o.fromFront || next.store.keys != before.store.keys; changed != (next.digest != before.digest) {
+	if changed := o.counts || o.tree != nil || o.fromFront || next.store.keys != before.store.keys; o.roaming == nil && changed != (next.digest != before.digest) {
 		w.violate("command %d, %q, changes only one of the digest and the state", o.number, cmd.Data)
 	}
 }

@@ -26,7 +26,7 @@ const (
 
 const dataDir = "/data"
 
-// roomyQuota is never reached, since the models know no refusal.
+// roomyQuota is never reached, since the model knows no refusal.
 const roomyQuota = 1 << 30
 
 // process is one life of a real replica, and all that it takes from its machine.

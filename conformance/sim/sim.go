@@ -65,8 +65,9 @@ func (t *Tally) Add(o Tally) {
 type world struct {
 	Schedule
 	traced bool
-	// bulky gives every snapshot ballast.
-	bulky  bool
+	// bulky gives every snapshot ballast, and roams lets batches go beyond the model.
+	bulky, roams bool
+
 	random *rand.Rand
 	now    time.Duration
 	agenda agenda
@@ -98,7 +99,7 @@ func Run(s Schedule, traced bool) Result {
 		// The founders listen before the window, so that it opens with the founding.
 		now: -foundingWait, addresses: map[string]*host{},
 	}
-	w.bulky = w.oneIn(16)
+	w.bulky, w.roams = w.oneIn(16), w.oneIn(3) && !s.Sessions
 	w.recorder.Now = func() time.Duration { return w.now }
 	w.order.init()
 	w.votes.init()
