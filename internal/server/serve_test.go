@@ -118,7 +118,13 @@ func TestEveryMetricAndFlagIsInTheManual(t *testing.T) {
 
 // An operator mixes the directories of two copies of a cluster, which then took different writes.
 func TestReplicaWhoseDigestDiffersStopsServing(t *testing.T) {
-	c, r := start(t, 3)
+	c := layOut(t, 3)
+	r := c.Members()
+	for _, each := range r {
+		// From level 2 on, two branches are noticed as a fork before any digest is compared.
+		each.Flags = append(each.Flags, "--max-feature-level", "1")
+	}
+	must(t, c.Start(t.Context()))
 	must(t, c.Stop())
 	for _, each := range r {
 		must(t, os.CopyFS(each.Data+".copy", os.DirFS(each.Data)))
