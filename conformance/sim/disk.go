@@ -25,13 +25,13 @@ type disk struct {
 type contents struct {
 	// incarnation is the one that last opened them, or 0.
 	incarnation uint64
-	// flipped and condemned are causes to set the files aside.
-	flipped, condemned bool
+	// These are causes to set the files aside: a bit, a verdict on the history, and one on the state.
+	flipped, condemned, outvoted bool
 	// repairing is set once files may have been set aside, after which the disk founds no cluster.
 	repairing bool
 }
 
-func (c *contents) spoiled() bool { return c.flipped || c.condemned }
+func (c *contents) spoiled() bool { return c.flipped || c.condemned || c.outvoted }
 
 // excuses reports whether the disk has given a process cause to fail.
 func (d *disk) excuses(p *process) bool { return p.syncFailed || d.flipped || d.filledUntil > p.began }
@@ -124,6 +124,8 @@ func (p *process) judgeOpening() {
 	if reached < v.written {
 		w.result.LostWrites += int(v.written - reached)
 	}
+	// A crash may come before the verdict is stored, and the log may then give a right state.
+	p.disk.outvoted = p.disk.outvoted && p.machine.taint != 0
 	v.written, v.durable, p.log.instance = reached, reached, reached
 	p.noteView()
 }

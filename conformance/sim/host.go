@@ -122,7 +122,7 @@ func (p *process) judgeStop(err error) {
 		if !w.operator.removed.Has(p.id) && p.shelf == nil && p.voter.forgotten == 0 {
 			w.unsafe("replica %d was never removed or given another disk, and says: %v", p.id, err)
 		}
-	case errors.Is(err, replica.ErrDiverged) && p.disk.condemned, errors.Is(err, replica.ErrRolledBack) && p.disk.condemned:
+	case errors.Is(err, replica.ErrDiverged) && p.disk.outvoted, errors.Is(err, replica.ErrRolledBack) && p.disk.condemned:
 		w.after(w.upTo(2*supervisorPause), func() { p.close(0) })
 	case errors.Is(err, replica.ErrClosed) && p.disk.excuses(p):
 		p.close(supervisorPause)

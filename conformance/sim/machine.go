@@ -252,7 +252,7 @@ func (p *process) judgeAudit(e *poptob.Effect) {
 		w.unsafe("replica %d gives up a right state, though %v do not agree on another", p.id, e.Peers)
 	}
 	if e.Kind == poptob.Diverged {
-		p.disk.condemned = true
+		p.disk.outvoted = true
 		w.result.Diverged++
 	}
 }

@@ -100,7 +100,7 @@ func (w *world) furthest() *view {
 }
 
 func (p *process) sound() bool {
-	return p != nil && p.replica != nil && !p.disk.condemned && p.machine.taint == 0
+	return p != nil && p.replica != nil && !p.disk.condemned && !p.disk.outvoted && p.machine.taint == 0
 }
 
 // hopeless reports whether too many states are lost for a quorum. It is false while that is not known.
@@ -234,6 +234,9 @@ func (w *world) describe() string {
 		v := p.look()
 		fmt.Fprintf(&views, "\n  replica %d: instance %d, level %d, voters %v of %v, voting %v, %+v: %v",
 			id, v.Instance, v.Level, v.voters, v.members, v.Voting, v.Counts, p.replica.Status().Problem)
+		if !p.sound() || p.doubtedAt != 0 {
+			fmt.Fprintf(&views, " (%+v, taint %d, doubted at %v)", p.disk.contents, p.machine.taint, p.doubtedAt)
+		}
 	}
 	return views.String()
 }
