@@ -206,8 +206,9 @@ func (r *Replica) lookAtRoom() (settled bool) {
 	switch {
 	case !room.Whole || spare < room.Piece:
 		r.setShort(true)
-	case settled && g.short.Load() && spare >= amplePieces*room.Piece:
-		r.setShort(!r.dir.HasRoomFor(amplePieces))
+	case settled && g.short.Load() && spare >= amplePieces*room.Piece && r.dir.HasRoomFor(amplePieces):
+		g.forGrowth.Store(spare) // first, so that whoever sees the shortage end finds room
+		r.setShort(false)
 	}
 	if !g.short.Load() {
 		g.forGrowth.Store(spare)

@@ -7,6 +7,7 @@ import (
 	"pgregory.net/rapid"
 
 	"github.com/scarhw/scarhw/conformance/sim"
+	"github.com/scarhw/scarhw/popuc"
 )
 
 // A cluster's cost grows with the square of its size, and most faults need no more than five.
@@ -150,6 +151,10 @@ func (p plot) deafness() {
 	for at := p.upTo(10 * ms); at < sim.Window; {
 		length := 4*ms + p.upTo(36*ms)
 		p.add(sim.Omit, at, length, 100).Whom = []int{id}
+		// Peers that have just started keep no log for its sake.
+		for peer := range popuc.FirstN(p.s.Replicas).Without(popuc.ID(id)).All() {
+			p.add(sim.Compact, at+length/4, 0, 0, int(peer))
+		}
 		at += length + 3*ms + p.upTo(15*ms)
 	}
 }
