@@ -145,6 +145,9 @@ func (n *session) notedSilence() time.Duration {
 // keepNote ignores a note that a move, a beat or a longer silence has overtaken.
 func (t *Tree) keepNote(note Note) {
 	n := t.sessions[note.Session]
+	if n != nil && !n.noteIsStored && t.level >= notesLevel {
+		n.note = Note{} // a replica that was restored lacks it, and all must store the same
+	}
 	switch {
 	case n == nil || n.token != note.Token:
 		return
