@@ -234,12 +234,17 @@ func TestDeletesCannotSpendWhatClearingNeeds(t *testing.T) {
 		c.eventually("SET", "small", strings.Repeat("x", 256<<10))
 	}
 	awaitLog(t, c.replicas[0], "compacted the log")
-	fillDisks(t, c.replicas...)
-	var err error
-	for err == nil {
-		err = c.do("DEL", strings.Repeat("absent", 1000))
-	}
-	c.refusedForRoom(err)
+	// A disk that is filled during a compaction gets that room back for good, and must be filled again.
+	must(t, local.Await(t.Context(), c.replicas, func() error {
+		fillDisks(t, c.replicas...)
+		for range 500 {
+			if err := c.do("DEL", strings.Repeat("absent", 1000)); err != nil && strings.Contains(err.Error(), "used up its reserve") {
+				c.refusedForRoom(err)
+				return nil
+			}
+		}
+		return errors.New("deletes have not used up the reserve")
+	}))
 	c.restart()
 	awaitState(t, c.replicas[0], admin.DiskFull)
 	expect(t, c.replicas[0], "2097152", "STRLEN", "large")
