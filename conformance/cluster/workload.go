@@ -201,11 +201,11 @@ func (c *client) perform(ctx context.Context, op operation) error {
 	return nil
 }
 
-// failed takes NOTAPPLIED and OOM at their word, so that a false one is a violation.
+// failed takes NOTAPPLIED, OOM and a full port at their word, so that a false one is a violation.
 func (c *client) failed(call history.Call, op operation, err error) {
 	_, isReply := errors.AsType[redis.Error](err)
 	switch code, _, _ := strings.Cut(err.Error(), " "); {
-	case errors.Is(err, admin.ErrUnreachable), isReply && (code == "NOTAPPLIED" || code == "OOM"):
+	case errors.Is(err, admin.ErrUnreachable), isReply && (code == "NOTAPPLIED" || code == "OOM" || err.Error() == "ERR max number of clients reached"):
 		call.Fail()
 	case isReply && code != "OUTCOMEUNKNOWN":
 		c.mutex.Lock()
