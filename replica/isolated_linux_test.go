@@ -10,12 +10,12 @@ import (
 	"os/exec"
 	"path/filepath"
 	"strings"
-	"syscall"
 	"testing"
 	"time"
 
 	"golang.org/x/sys/unix"
 
+	"github.com/scarhw/scarhw/internal/local/localtest"
 	"github.com/scarhw/scarhw/replica"
 )
 
@@ -36,23 +36,7 @@ func isolated(t *testing.T) bool {
 		return true
 	}
 	t.Parallel()
-	cmd := exec.Command(os.Args[0], "-test.v", "-test.run=^"+t.Name()+"$")
-	cmd.Env = append(os.Environ(), isolatedVariable+"=1", "GODEBUG=netdns=go")
-	cmd.SysProcAttr = &syscall.SysProcAttr{
-		Cloneflags: unix.CLONE_NEWUSER | unix.CLONE_NEWNS | unix.CLONE_NEWNET, Pdeathsig: unix.SIGKILL,
-		UidMappings: []syscall.SysProcIDMap{{HostID: os.Getuid(), Size: 1}},
-		GidMappings: []syscall.SysProcIDMap{{HostID: os.Getgid(), Size: 1}},
-	}
-	output, err := cmd.CombinedOutput()
-	switch {
-	case cmd.Process == nil:
-		t.Skipf("this system allows no namespaces: %v", err)
-	case err != nil:
-		t.Fatalf("%v:\n%s", err, output)
-	case strings.Contains(string(output), "--- SKIP"):
-		t.Skipf("%s", output)
-	}
-	t.Logf("%s", output)
+	localtest.RerunInNamespaces(t, unix.CLONE_NEWNS|unix.CLONE_NEWNET, isolatedVariable+"=1", "GODEBUG=netdns=go")
 	return false
 }
 

@@ -6,11 +6,9 @@ import (
 	"fmt"
 	"math/rand/v2"
 	"os"
-	"os/exec"
 	"path/filepath"
 	"strings"
 	"sync"
-	"syscall"
 	"testing"
 	"time"
 
@@ -33,23 +31,7 @@ func withOwnMounts(t *testing.T) bool {
 		return true
 	}
 	t.Parallel()
-	cmd := exec.Command(os.Args[0], "-test.v", "-test.run=^"+t.Name()+"$")
-	cmd.Env = append(os.Environ(), ownMountsVariable+"="+localtest.Binary(t))
-	cmd.SysProcAttr = &syscall.SysProcAttr{
-		Cloneflags: unix.CLONE_NEWUSER | unix.CLONE_NEWNS, Pdeathsig: unix.SIGKILL,
-		UidMappings: []syscall.SysProcIDMap{{HostID: os.Getuid(), Size: 1}},
-		GidMappings: []syscall.SysProcIDMap{{HostID: os.Getgid(), Size: 1}},
-	}
-	output, err := cmd.CombinedOutput()
-	switch {
-	case cmd.Process == nil:
-		t.Skipf("this system allows no namespaces: %v", err)
-	case err != nil:
-		t.Fatalf("%v:\n%s", err, output)
-	case strings.Contains(string(output), "--- SKIP"):
-		t.Skipf("%s", output)
-	}
-	t.Logf("%s", output)
+	localtest.RerunInNamespaces(t, unix.CLONE_NEWNS, ownMountsVariable+"="+localtest.Binary(t))
 	return false
 }
 
